@@ -1,0 +1,23 @@
+"""The errors that a user can mend. Each message is one line: the subject, the cause and the next step."""
+
+
+class EpilogError(Exception):
+    """The base of every error that epilog raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(EpilogError, ValueError):
+    """A recording, an RIR or an output could not be processed."""
+
+
+class SettingsError(EpilogError, ValueError):
+    """An option, a config or a manifest is wrong."""
+
+    exit_code = 2
+
+
+class MissingExtraError(EpilogError, ImportError):
+    """A feature needs a package that is not installed."""
+
+    exit_code = 2

@@ -1,0 +1,1 @@
+"""File to file: naming, batches and reports."""

@@ -1,0 +1,1 @@
+"""Array to array: fit the room, estimate the noise, solve in blocks."""
