@@ -1,0 +1,102 @@
+"""The picture of one run: spectrograms before and after, and the solver's progress."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from epilog_cli.plots.figure import COLOUR_MAP, decibels, new_figure, save_figure
+from epilog_cli.plots.spectrogram import Spectrogram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import SubFigure
+
+RANGE_DB = 70
+MAX_CURVES = 32
+FREQUENCY_TICKS = (0.1, 0.5, 1, 2, 4, 8, 16)  # kHz
+
+
+class Log(Protocol):
+    """The solver's record of one block. Each step has an iteration, an objective and the two residuals."""
+
+    @property
+    def steps(self) -> Sequence[Any]: ...
+
+
+class DereverbPlot:
+    """Gathers a run while it streams by, in memory that does not grow with its length, and draws it."""
+
+    def __init__(self, rate: float, frames: int, title: str) -> None:
+        self.figure = new_figure(title, width=10, height=8)
+        self._before, self._after = Spectrogram(rate, frames), Spectrogram(rate, frames)
+        self._curves: list[np.ndarray] = []
+        self._logs_seen = 0
+        self._stride = 1
+
+    def add_before(self, chunk: np.ndarray) -> None:
+        """Take in the recording's next (n, channels) samples."""
+        self._before.add(chunk)
+
+    def add_after(self, chunk: np.ndarray) -> None:
+        """Take in the result's next (n, channels) samples."""
+        self._after.add(chunk)
+
+    def add_log(self, log: Log) -> None:
+        """Take in one block's log. Of many, an evenly spaced choice is kept."""
+        if not log.steps:
+            return
+        if self._logs_seen % self._stride == 0:
+            rows = [(step.iteration, step.objective, step.primal_residual, step.dual_residual) for step in log.steps]
+            self._curves.append(np.array(rows, dtype=float).T)
+        if len(self._curves) > MAX_CURVES:
+            self._curves, self._stride = self._curves[::2], 2 * self._stride
+        self._logs_seen += 1
+
+    def save(self, path: Path, format: str) -> None:
+        """Draw everything taken in, once, and write it as "png", "svg" or "pdf"."""
+        top, bottom = map(self.figure.add_subfigure, self.figure.add_gridspec(2, 1, height_ratios=(7, 3)))
+        self._draw_spectrograms(top)
+        self._draw_progress(*bottom.subplots(1, 2))
+        save_figure(self.figure, path, format)
+
+    def _draw_spectrograms(self, panel: "SubFigure") -> None:
+        levels = {"Before": decibels(self._before.finish()), "After": decibels(self._after.finish())}
+        loudest = max(-120, *(level.max() for level in levels.values()))
+        times, kilohertz = self._before.time_edges, self._before.frequency_edges / 1000
+        unit, seconds = ("min", 60) if times[-1] > 600 else ("s", 1)
+        pair = panel.subplots(2, 1, sharex=True)
+        for axes, (name, level) in zip(pair, levels.items(), strict=True):
+            scale = {"cmap": COLOUR_MAP, "vmin": loudest - RANGE_DB, "vmax": loudest}
+            mesh = axes.pcolormesh(times / seconds, kilohertz, level, rasterized=True, **scale)
+            axes.set_yscale("function", functions=(lambda f: np.sqrt(np.abs(f)), np.square))  # room for the harmonics
+            axes.set_yticks(FREQUENCY_TICKS, map(str, FREQUENCY_TICKS))
+            axes.set(title=name, ylabel="Frequency (kHz)", ylim=(0, kilohertz[-1]))
+        pair[1].set_xlabel(f"Time ({unit})")
+        panel.colorbar(mesh, ax=pair, label="Level (dBFS)", pad=0.015, aspect=35)
+
+    def _draw_progress(self, objective_axes: "Axes", residual_axes: "Axes") -> None:
+        several = len(self._curves) > 1
+        style: dict[str, Any] = {"alpha": 0.5, "linewidth": 0.8} if several else {"marker": ".", "markersize": 3}
+        for iteration, objective, primal, dual in self._curves:
+            objective_axes.plot(iteration, objective, color="C2", **style)
+            for residual, colour in ((primal, "C0"), (dual, "C1")):
+                residual_axes.plot(iteration, np.where(residual > 0, residual, np.nan), color=colour, **style)
+        if any((curve[2:] > 0).any() for curve in self._curves):
+            residual_axes.set_yscale("log")
+            residual_axes.legend(["primal", "dual"], loc="upper right")
+        else:
+            _leave_blank(residual_axes, "No residuals were logged")
+        if not self._curves:
+            _leave_blank(objective_axes, "Nothing had to be solved")
+        shown = f" ({len(self._curves)} of {self._logs_seen} blocks)" if several else ""
+        for axes, name in ((objective_axes, "Objective"), (residual_axes, "Residual")):
+            axes.set(xlabel="Iteration", ylabel=name, title=name + shown)
+            axes.locator_params(axis="x", integer=True)
+            axes.grid(alpha=0.3)
+
+
+def _leave_blank(axes: "Axes", reason: str) -> None:
+    axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", va="center")
+    axes.tick_params(labelleft=False, labelbottom=False)

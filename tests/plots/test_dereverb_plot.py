@@ -1,0 +1,89 @@
+import sys
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from epilog_cli.errors import MissingExtraError
+from epilog_cli.plots.dereverb import DereverbPlot
+from epilog_cli.plots.spectrogram import Spectrogram
+
+RATE = 8000
+
+
+def log(offset=0.0):
+    steps = [
+        SimpleNamespace(iteration=i, objective=offset - i, primal_residual=1 / i, dual_residual=(i - 1) / i**3)
+        for i in range(1, 6)
+    ]
+    return SimpleNamespace(steps=steps)
+
+
+def spectrogram_of(samples, chunk):
+    spectrogram = Spectrogram(RATE, len(samples))
+    for start in range(0, len(samples), chunk):
+        spectrogram.add(samples[start : start + chunk])
+    return spectrogram
+
+
+@pytest.mark.parametrize("seconds", [2, 100])
+def test_a_tone_shows_at_its_time_frequency_and_level(seconds):
+    time = np.arange(seconds * RATE) / RATE
+    tone = 0.5 * np.sin(2 * np.pi * 1000 * time) * (time >= seconds / 2)
+    spectrogram = spectrogram_of(np.column_stack([tone, -tone]), 5000)
+    power = spectrogram.finish()
+    row = power.sum(axis=1).argmax()
+    assert spectrogram.frequency_edges[row] < 1000 < spectrogram.frequency_edges[row + 1]
+    assert power[row, -10] == pytest.approx(0.25, rel=1e-4)
+    start = spectrogram.time_edges[np.argmax(power[row] > 0.25 / 4)]
+    assert start == pytest.approx(seconds / 2, abs=spectrogram.time_edges[1])
+
+
+def test_the_size_of_the_chunks_does_not_matter():
+    noise = np.random.default_rng(0).standard_normal((70_001, 1))
+    np.testing.assert_allclose(spectrogram_of(noise, 97).finish(), spectrogram_of(noise, 10**6).finish(), rtol=1e-3)
+
+
+def test_memory_does_not_grow_with_the_length():
+    def peak(blocks):
+        chunk = np.ones((5 * RATE, 1))
+        plot = DereverbPlot(RATE, blocks * len(chunk), "long")
+        tracemalloc.start()
+        for _ in range(blocks):
+            plot.add_before(chunk)
+            plot.add_log(log())
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    assert peak(100) < 1.1 * peak(10)
+
+
+def test_both_spectrograms_share_a_scale_and_many_logs_are_thinned(tmp_path):
+    noise = np.random.default_rng(0).standard_normal((RATE // 4, 2))
+    plot = DereverbPlot(RATE, len(noise), "$\\bad{$ 部屋 \udcff.wav")
+    plot.add_before(noise)
+    plot.add_after(0.01 * noise[:, :1])
+    for block in range(300):
+        plot.add_log(log(block))
+    plot.save(tmp_path / "plot.part", "png")
+
+    assert (tmp_path / "plot.part").read_bytes().startswith(b"\x89PNG")
+    before, after, _, objective, _ = plot.figure.axes
+    assert before.collections[0].get_clim() == after.collections[0].get_clim()
+    assert [line.get_ydata()[0] + 1 for line in objective.lines] == list(range(0, 300, 16))
+
+
+@pytest.mark.parametrize("frames", [0, 3])
+def test_silence_with_no_log_is_drawn(tmp_path, frames):
+    plot = DereverbPlot(RATE, frames, "silence")
+    plot.add_before(np.zeros((frames, 1)))
+    plot.save(tmp_path / "plot.svg", "svg")
+    assert "Nothing had to be solved" in (tmp_path / "plot.svg").read_text()
+
+
+def test_without_matplotlib_the_extra_is_named_before_any_work(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    with pytest.raises(MissingExtraError, match=r"\[plot\]"):
+        DereverbPlot(RATE, 1, "a")
