@@ -1,0 +1,17 @@
+"""Small array helpers for the solvers' inner loops."""
+
+import numpy as np
+
+
+def power(z: np.ndarray) -> np.ndarray:
+    """|z|^2, as a new array."""
+    magnitude = np.abs(z)
+    magnitude *= magnitude
+    return magnitude
+
+
+def energy(z: np.ndarray) -> float:
+    """The squared l2 norm."""
+    flat = z.ravel()
+    flat = flat.view(flat.real.dtype)
+    return float(flat @ flat)
