@@ -56,9 +56,9 @@ class DereverbPlot:
 
     def save(self, path: Path, format: str) -> None:
         """Draw everything taken in, once, and write it as "png", "svg" or "pdf"."""
-        top, bottom = map(self.figure.add_subfigure, self.figure.add_gridspec(2, 1, height_ratios=(7, 3)))
-        self._draw_spectrograms(top)
-        self._draw_progress(*bottom.subplots(1, 2))
+        grid = self.figure.add_gridspec(2, 1, height_ratios=(7, 3))
+        self._draw_spectrograms(self.figure.add_subfigure(grid[0]))
+        self._draw_progress(*self.figure.add_subfigure(grid[1]).subplots(1, 2))
         save_figure(self.figure, path, format)
 
     def _draw_spectrograms(self, panel: "SubFigure") -> None:
