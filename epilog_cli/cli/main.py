@@ -1,15 +1,68 @@
 """The `epilog` command. Commands import NumPy only when they run, so that `--help` answers at once."""
 
+import os
+import signal
+import sys
+from typing import Any
+
 import click
 
 from epilog_cli import __version__
+from epilog_cli.cli.console import complain
+from epilog_cli.errors import EpilogError
+
+INTERRUPTED = 130
+
+# Work is shared out by --jobs alone. Threads inside the libraries would fight it for the cores, and make the last
+# bits of the audio depend on the machine.
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+EXAMPLES = """\b
+Examples:
+  epilog dereverb talk.wav --rir room.wav     writes talk.dereverb.wav
+  epilog dereverb talk.wav                    the same, with no RIR
+  epilog dereverb takes/ --out-dir clean/     a whole folder
+  epilog rir sweep -o sweep.wav               start measuring a room
+
+`epilog COMMAND --help` tells more.
+"""
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class Commands(click.Group):
+    """A group whose commands fail with one line and an exit code. EPILOG_DEBUG=1 shows the traceback instead."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise  # Click ends these well by itself
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("EPILOG_DEBUG") == "1":
+                raise
+            message, code = _explain(error)
+            complain(message)
+            ctx.exit(code)
+
+
+def _explain(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, EpilogError):
+        return str(error), error.exit_code
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted. Finished files are kept.", INTERRUPTED
+    if isinstance(error, MemoryError):
+        return "out of memory. Close other programs, or give epilog less to do at once.", 1
+    return f"unexpected {type(error).__name__}: {error}. Run with EPILOG_DEBUG=1 to see where.", 1
+
+
+@click.group(cls=Commands, epilog=EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="epilog")
 def epilog() -> None:
     """Take the room out of recorded speech."""
 
 
 def main() -> None:
+    for variable in THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+    # Unwind on `kill` as on Ctrl-C, so that temporary files and worker processes go too.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     epilog(prog_name="epilog")

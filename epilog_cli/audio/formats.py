@@ -1,0 +1,58 @@
+"""Containers by extension, and sample formats by libsndfile's names. No NumPy, so that planning a batch is quick."""
+
+from pathlib import Path
+
+from epilog_cli.errors import SettingsError
+from epilog_cli.files import STREAM
+
+LOSSLESS = {
+    **dict.fromkeys((".wav", ".wave", ".bwf", ".rf64"), "WAV"),
+    **dict.fromkeys((".aiff", ".aif", ".aifc"), "AIFF"),
+    ".flac": "FLAC",
+    ".caf": "CAF",
+    ".w64": "W64",
+    ".au": "AU",
+}
+CONTAINERS = {**LOSSLESS, ".ogg": "OGG", ".oga": "OGG", ".opus": "OPUS", ".mp3": "MP3"}
+
+# What a folder is searched for. A file that is named on its own may have any extension.
+AUDIO_EXTENSIONS = {
+    *CONTAINERS,
+    *(".aac", ".ac3", ".amr", ".ape", ".m4a", ".m4b", ".mka", ".mp2", ".sph", ".wma", ".wv"),
+    *(".3gp", ".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".mts", ".mxf", ".webm", ".wmv"),
+}
+
+BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
+BITS |= {"ULAW": 8, "ALAW": 8}
+
+_WIDE = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+SUBTYPES = {
+    **dict.fromkeys(("WAV", "W64"), ("PCM_U8", *_WIDE)),
+    **dict.fromkeys(("AIFF", "CAF", "AU"), ("PCM_S8", *_WIDE)),
+    "FLAC": ("PCM_S8", "PCM_16", "PCM_24"),
+    "OGG": ("VORBIS",),
+    "OPUS": ("OPUS",),
+    "MP3": ("MPEG_LAYER_III",),
+}
+
+
+def container_for(path: Path, subtype: str | None = None) -> str:
+    """The container that the name `path` asks for, provided that it can hold `subtype`."""
+    container = "WAV" if path == STREAM else CONTAINERS.get(path.suffix.lower())
+    if container is None:
+        raise SettingsError(f"{path}: the extension picks the format. Use .wav, .flac, .aiff, .ogg, .opus or .mp3.")
+    if subtype and subtype not in SUBTYPES[container]:
+        choices = ", ".join(SUBTYPES[container])
+        raise SettingsError(f"{path}: {container} cannot hold {subtype} samples, only {choices}. Change --subtype.")
+    return container
+
+
+def nearest_subtype(subtype: str, container: str) -> str:
+    """An input's `subtype`, or the nearest that `container` holds. Lossy audio is not compressed a second time."""
+    if subtype in ("PCM_U8", "PCM_S8"):
+        nearest = SUBTYPES[container][0]
+    elif subtype.endswith(("_20", "_24", "_32", "FLOAT", "DOUBLE")) and not subtype.startswith(("G72", "NMS")):
+        nearest = "PCM_24"
+    else:
+        nearest = "PCM_16"
+    return next(choice for choice in (subtype, nearest, *SUBTYPES[container]) if choice in SUBTYPES[container])

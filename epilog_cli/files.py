@@ -1,0 +1,121 @@
+"""Outputs that do no harm: they appear whole or not at all, and never in the place of an input."""
+
+import errno
+import filecmp
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from epilog_cli.errors import InputError, SettingsError
+
+STREAM = Path("-")  # stdin as an input, stdout as an output
+
+REMEDIES = {
+    errno.ENOSPC: "Free some space, or write to another disk.",
+    errno.EDQUOT: "Free some space, or write to another disk.",
+    errno.EFBIG: "Write to a disk that takes larger files.",
+    errno.ENAMETOOLONG: "Choose a shorter name.",
+}
+
+
+def check_outputs(outputs: Iterable[Path], *, protected: Iterable[Path], force: bool) -> None:
+    """Refuse outputs that would replace a `protected` file, each other or, unless forced, any file."""
+    inputs = {identity(path): path for path in protected}
+    seen = {}
+    for path in outputs:
+        key = identity(path)
+        if key in inputs:
+            alias = "" if inputs[key] == path else f" ({inputs[key]})"
+            raise SettingsError(f"{path}: is an input{alias}, which is never replaced. Choose another output name.")
+        if key in seen:
+            raise SettingsError(f"{path}: two outputs would share this file. Give each a name of its own.")
+        seen[key] = path
+    for path in seen.values():
+        _check_replaceable(path)
+        if not force and exists(path):
+            raise _already_exists(path)
+
+
+def identity(path: Path) -> tuple[int, int] | str:
+    """A key that is the same for all names of one file, through links too, whether or not it exists yet."""
+    real = os.path.realpath("/dev/stdin" if path == STREAM else path)
+    try:
+        status = Path(real).stat()
+    except OSError:
+        return real.casefold() if sys.platform in ("darwin", "win32") else real
+    return status.st_dev, status.st_ino
+
+
+def exists(path: Path) -> bool:
+    """Like `Path.exists`, but False too for a name that is too long or in a folder that may not be entered."""
+    return os.access(path, os.F_OK)
+
+
+@contextmanager
+def atomic(path: Path, *, force: bool) -> Iterator[Path]:
+    """A hidden temporary file beside `path`, which takes that name once the block ends well.
+
+    Missing folders are made, and a symbolic link is written through. Without `force`, a different file that is there
+    by then is kept; an identical one is no conflict, so that a job may run again after its worker was lost.
+    """
+    _check_replaceable(path)
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".epilog-{os.urandom(6).hex()}.part")
+    try:
+        with writing(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            temporary.touch(exist_ok=False)
+            yield temporary
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+            if force:
+                with suppress(OSError):
+                    shutil.copymode(target, temporary)
+                temporary.replace(target)
+            elif not _claim(temporary, target) and not filecmp.cmp(temporary, target, shallow=False):
+                raise _already_exists(path)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def writing(subject: Path | str) -> Iterator[None]:
+    """Turn a failure of the disk into one clear line about `subject`."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        remedy = REMEDIES.get(error.errno or 0, "Choose a folder that you may write to.")
+        raise InputError(f"{subject}: cannot be written ({error.strerror or error}). {remedy}") from error
+
+
+def csv_cell(text: str) -> str:
+    """`text` as a cell that a spreadsheet shows and does not evaluate. The `csv` module still does the quoting."""
+    text = text.encode(errors="backslashreplace").decode()
+    return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _claim(temporary: Path, target: Path) -> bool:
+    """Give `temporary` the name `target` unless that is taken: in one step where the disk has hard links."""
+    try:
+        target.hardlink_to(temporary)
+    except OSError:
+        if target.exists():
+            return False
+        temporary.rename(target)
+    return True
+
+
+def _check_replaceable(path: Path) -> None:
+    if exists(path) and not path.is_file():
+        kind = "a folder" if path.is_dir() else "a device or a pipe"
+        raise SettingsError(f"{path}: is {kind}. Name a file to write.")
+
+
+def _already_exists(path: Path) -> InputError:
+    return InputError(f"{path}: already exists. Pass --force to replace it, or choose another name.")
