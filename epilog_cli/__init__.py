@@ -1,3 +1,20 @@
-"""Speech dereverberation with the EPILOG log-magnitude prior."""
+"""Speech dereverberation with the EPILOG log-magnitude prior. The framework behind it is `epilog_cli.solver`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from epilog_cli.errors import EpilogError, InputError, RirWarning, SettingsError
+
+if TYPE_CHECKING:
+    from epilog_cli.restore.arrays import Result, dereverb, dereverb_with_report
 
 __version__ = "0.1.0"
+__all__ = ["EpilogError", "InputError", "Result", "RirWarning", "SettingsError", "dereverb", "dereverb_with_report"]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Import NumPy only on first use, so that `epilog --help` answers at once."""
+        if name in __all__:
+            return getattr(import_module("epilog_cli.restore.arrays"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

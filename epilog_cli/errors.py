@@ -21,3 +21,7 @@ class MissingExtraError(EpilogError, ImportError):
     """A feature needs a package that is not installed."""
 
     exit_code = 2
+
+
+class RirWarning(UserWarning):
+    """The RIR does not match the recording, and was used in part or not at all."""

@@ -1,6 +1,7 @@
 """The optimisation framework: state a `Problem` from a fidelity, a frame and a regularizer, and hand it to a solver."""
 
 from epilog_cli.solver.admm import admm
+from epilog_cli.solver.descent import descent
 from epilog_cli.solver.fidelities import Convolution, CutOut, Fidelity
 from epilog_cli.solver.gabor import Gabor
 from epilog_cli.solver.operators import DCT, Identity, Operator, TimeDifference
@@ -30,4 +31,5 @@ __all__ = [
     "TimeDifference",
     "Zero",
     "admm",
+    "descent",
 ]

@@ -1,0 +1,105 @@
+"""Restore one block of a recording as its plan says."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import fft
+
+from epilog_cli.restore.blind import dereverb_blind
+from epilog_cli.restore.deconvolve import deconvolve
+from epilog_cli.restore.fit import Fit
+from epilog_cli.restore.methods import circle_for, frame_for, on_circle
+from epilog_cli.restore.noise import frame_power, pause_level
+from epilog_cli.restore.plan import Plan, Track, live_channels
+from epilog_cli.restore.reverberance import measure_reverberance
+from epilog_cli.settings import Settings
+from epilog_cli.solver import Step
+
+SILENT = 1e-12  # of the recording's peak
+STILL_REVERBERANT = 0.008  # a linger of -21 dB
+CUT_TAIL = 1e-3  # of the RIR's energy
+CUT_TAIL_LINGER = 0.006
+
+
+@dataclass(frozen=True)
+class BlockLog:
+    """One solve: its `block` (from 1), `channel` ("1", "2", ... or "all"), `steps` and `stage`."""
+
+    block: int
+    channel: str
+    steps: list[Step]
+    stage: str = ""
+
+
+@dataclass
+class Block:
+    """Restored `samples` (tracks, samples) with their `logs`, and the `noise` power found in each track."""
+
+    samples: np.ndarray
+    logs: list[BlockLog] = field(default_factory=list)
+    noise: dict[int, float] = field(default_factory=dict)
+
+
+def label(track: Track) -> str:
+    return str(track.channels[0] + 1) if len(track.channels) == 1 else "all"
+
+
+def restore_block(number: int, y: np.ndarray, plan: Plan, settings: Settings) -> Block:
+    """Restore `y` (channels, samples): float32, on the scale at which the recording's peak is 1."""
+    block = Block(y[[track.reference for track in plan.tracks]])
+    live = [channel for channel in live_channels(plan.survey) if np.abs(y[channel]).max() > SILENT]
+    if plan.reverberance is None:
+        return block
+
+    tracks = {index: track for index, track in enumerate(plan.tracks) if track.reference in live}
+    if not all(track.fit and track.fit.trusted.all() for track in tracks.values()):
+        levels = np.sqrt(np.mean(y[live] ** 2, axis=1, keepdims=True))
+        predicted = dereverb_blind(y[live] / levels, plan.rate, plan.reverberance, iterations=settings.iterations)
+        block.logs.append(BlockLog(number, label(Track(live)), predicted.steps, "predict"))
+        for index, track in tracks.items():
+            row = live.index(track.reference)
+            block.samples[index] = predicted.samples[row] * levels[row]
+            if not track.fit:
+                block.noise[index] = _noise_in_pauses(block.samples[index], plan.rate)
+
+    for index, track in tracks.items():
+        if track.fit:
+            dry, block.noise[index], logs = _deconvolve_track(y, track.fit, live, plan, settings)
+            block.samples[index] = dry if track.fit.trusted.all() else _cross_over(dry, block.samples[index], track.fit)
+            block.logs += [BlockLog(number, label(track), steps, stage) for stage, steps in logs.items()]
+    return block
+
+
+def _deconvolve_track(
+    y: np.ndarray, fit: Fit, live: list[int], plan: Plan, settings: Settings
+) -> tuple[np.ndarray, float, dict[str, list[Step]]]:
+    """The dry samples, the noise power and the logs. Reverberation that the RIR did not explain is predicted away."""
+    rows = [row for row, channel in enumerate(fit.channels) if channel in live]
+    channels, response = [fit.channels[row] for row in rows], fit.response.pick(rows)
+    level = math.sqrt(np.mean(y[channels] ** 2))
+    known = None if settings.snr is None else plan.survey.power[channels] / level**2 / (1 + 10 ** (settings.snr / 10))
+    result = deconvolve(y[channels] / level, response, fit.misfit, settings, known_noise=known)
+
+    dry, logs = result.samples, result.logs
+    left = measure_reverberance(dry[None], plan.rate)
+    if fit.missing > CUT_TAIL or left.linger > STILL_REVERBERANT:
+        left = replace(left, linger=max(left.linger, CUT_TAIL_LINGER))
+        predicted = dereverb_blind(dry[None], plan.rate, left, iterations=settings.iterations)
+        dry, logs = predicted.samples[0], logs | {"predict-rest": predicted.steps}
+    polarity = np.sign(response.samples[0, response.direct[0]]) or 1
+    return dry * (level * polarity), result.noise * level**2, logs
+
+
+def _cross_over(dry: np.ndarray, blind: np.ndarray, fit: Fit) -> np.ndarray:
+    """`dry` in the trusted bands, at the loudness that `blind` has there, and `blind` in the others."""
+    size = fft.next_fast_len(len(dry) + fit.response.rate // 10, True)
+    trust = fit.trust(fft.rfftfreq(size, 1 / fit.response.rate))
+    ours, theirs = fft.rfft(dry, size) * trust, fft.rfft(blind, size)
+    gain = min(4.0, float(np.linalg.norm(theirs * trust) / (np.linalg.norm(ours) + 1e-30)))
+    return fft.irfft(gain * ours + (1 - trust) * theirs, size)[: len(dry)]
+
+
+def _noise_in_pauses(x: np.ndarray, rate: int) -> float:
+    frame = frame_for(rate, 64, 0.5)
+    return float(pause_level(frame_power(on_circle(x[None], circle_for(len(x), [frame])), frame, len(x))).mean())

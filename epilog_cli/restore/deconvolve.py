@@ -1,0 +1,97 @@
+"""Deconvolve one block of a real recording: whiten by the noise, condition, and run ADMM on the cut-out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle, regularizer_for
+from epilog_cli.restore.noise import extend, find_noise, frame_power, steady
+from epilog_cli.room.clean import Response
+from epilog_cli.settings import Settings
+from epilog_cli.solver import CutOut, Problem, Step, admm
+from epilog_cli.solver.arrays import power
+from epilog_cli.spectra import coarsen, refine, smooth, speech_shape
+
+SPEECH_CAP = 0.3  # the most, as a share of the typical speech spectrum, that the prior takes for its floor
+START_NOISE = 0.1  # the noise-to-signal ratio of the inverse filter that gives the start
+RELAXATION = 1.7
+TINY = 1e-9  # of the block's power: what float32 can still tell from nothing
+
+
+@dataclass(frozen=True)
+class Deconvolved:
+    """The dry `samples`, the first channel's `noise` power, and a log for each window length."""
+
+    samples: np.ndarray
+    noise: float
+    logs: dict[str, list[Step]]
+
+
+def deconvolve(
+    y: np.ndarray,
+    response: Response,
+    misfit: Callable[[np.ndarray], np.ndarray],
+    settings: Settings,
+    *,
+    known_noise: np.ndarray | None = None,
+) -> Deconvolved:
+    """The source of `y` (channels, samples), float32 with unit RMS, in time with the first channel's direct sound.
+
+    `misfit` gives, by frequency, the share of the recording's power that the RIR does not explain, which counts as
+    noise. `known_noise` is the power of white noise in each channel; without it the noise is estimated.
+    """
+    count, rate = y.shape[1], response.rate
+    analysis = frame_for(rate, 64, 0.5)
+    frames = {length: frame_for(rate, length, settings.overlap) for length in settings.windows}
+    size = circle_for(count + max(response.samples.shape[1], 2 * analysis.size), [analysis, *frames.values()])
+    bins, frequencies = size // 2 + 1, frequencies_of(analysis, rate)
+
+    room, y = response.spectrum(size), on_circle(y, size)
+    room_level = smooth(coarsen(power(room), analysis.bins), 3) + TINY
+    fine = power(room) / refine(room_level, bins)
+    spectrogram = frame_power(y, analysis, count)
+    loudness = spectrogram.sum(axis=(0, 2))
+    live = loudness >= TINY * loudness.max()  # digital silence says nothing about the noise
+    level = spectrogram[:, live].mean(axis=1) + TINY
+    heard = fft.rfft(extend(y, count, level, fine))
+
+    if known_noise is None:
+        noise = steady(np.minimum(find_noise(heard, room, fine, analysis, live), level))
+    else:
+        noise = np.broadcast_to(known_noise[:, None], level.shape)
+    error = noise + misfit(frequencies) * level + TINY
+
+    # Solve for u = x / scale against the whitened recording, so that noise has power 1 in every coefficient.
+    whiten = refine(error**-0.5, bins)
+    scale = refine(_source_scale(level, room_level, error, frequencies), bins)
+    room, heard = room * (whiten * scale), heard * whiten
+    start = fft.irfft(np.sum(room.conj() * heard, axis=0) / (power(room).sum(axis=0) + START_NOISE))
+    rir, y = fft.irfft(room), fft.irfft(heard)
+
+    total, logs = np.zeros_like(start), {}
+    for length, frame in frames.items():
+        unit = frame.noise_power**-0.5
+        fidelity = CutOut(y * unit, rir, count, relaxation=RELAXATION)
+        problem = Problem(fidelity, frame, regularizer_for(settings), settings.lambda_)
+        solution = admm(
+            problem, start * unit, rho=settings.rho, iterations=settings.iterations, tolerance=settings.tolerance
+        )
+        start, y = solution.x / unit, fidelity.y / unit
+        total += start
+        logs[f"deconvolve-{length}ms"] = solution.steps
+    source = fft.irfft(fft.rfft(total) * (scale / len(frames)))
+    return Deconvolved(source[:count], float(noise[0].mean()), logs)
+
+
+def _source_scale(level: np.ndarray, room_level: np.ndarray, error: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """The noise amplitude as the source sees it, by frequency.
+
+    The log prior has no sense of scale, and where the room is weak it would let noise grow without bound. So the scale
+    is capped by the spectrum that speech of this loudness is likely to have.
+    """
+    shape = speech_shape(frequencies)
+    voice = (frequencies >= min(150, frequencies[-1] / 2)) & (frequencies <= 3500)
+    speech = shape * level[:, voice].sum() / (room_level * shape)[:, voice].sum()
+    return (np.sum(room_level / error, axis=0) + 1 / (SPEECH_CAP * speech)) ** -0.5

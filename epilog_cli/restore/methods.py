@@ -1,0 +1,67 @@
+"""From settings to the solver's objects."""
+
+import numpy as np
+from scipy import fft
+
+from epilog_cli.settings import Settings
+from epilog_cli.solver import (
+    DCT,
+    Complex,
+    Gabor,
+    Identity,
+    L1Norm,
+    LogMagnitude,
+    Magnitude,
+    Operator,
+    Regularizer,
+    Zero,
+)
+
+
+class FastDCT(Operator):
+    """The DCT of all bins but the Nyquist bin, which passes as it is.
+
+    One bin fewer is a length that the FFT likes: at 48 kHz, 1536 in place of 1537 = 29 x 53.
+    """
+
+    orthonormal = True
+
+    def forward(self, v: np.ndarray) -> np.ndarray:
+        return np.concatenate([fft.dct(v[:, :-1], norm="ortho"), v[:, -1:]], axis=1)
+
+    def adjoint(self, u: np.ndarray) -> np.ndarray:
+        return np.concatenate([fft.idct(u[:, :-1], norm="ortho"), u[:, -1:]], axis=1)
+
+
+def regularizer_for(settings: Settings) -> Regularizer:
+    """One of the paper's six regularizers."""
+    dct = settings.transform == "dct"
+    L = (DCT() if settings.setup == "paper" else FastDCT()) if dct else Identity()
+    if settings.domain == "complex":
+        return Complex(L, L1Norm(free_dc=dct))
+    R = L1Norm(free_dc=True) if dct else Zero()
+    if settings.domain == "magnitude":
+        return Magnitude(L, R, settings.gamma, settings.alpha)
+    return LogMagnitude(L, R, settings.gamma, settings.alpha, settings.epsilon)
+
+
+def frame_for(rate: int, milliseconds: float, overlap: float) -> Gabor:
+    """A frame of about that window length. Every hop is a multiple of a fast FFT length near 4 ms, so frames nest."""
+    unit = 2 * fft.next_fast_len(max(1, round(rate * 0.002)), True)
+    hop = unit * max(1, round(milliseconds * (1 - overlap) / 4))
+    return Gabor(round(hop / (1 - overlap)), hop)
+
+
+def circle_for(samples: int, frames: list[Gabor]) -> int:
+    """A fast FFT length of at least `samples` that all of `frames` can analyse."""
+    step = int(np.lcm.reduce([frame.hop for frame in frames]))
+    return step * fft.next_fast_len(-(-max(samples, *(frame.size for frame in frames)) // step), True)
+
+
+def on_circle(x: np.ndarray, size: int) -> np.ndarray:
+    """`x` with zeros after it, up to `size` samples."""
+    return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, size - x.shape[-1])])
+
+
+def frequencies_of(frame: Gabor, rate: int) -> np.ndarray:
+    return np.linspace(0, rate / 2, frame.bins)

@@ -1,0 +1,78 @@
+"""Cut a recording into overlapping blocks, work on them in threads, and join the results without a seam."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from epilog_cli.restore.plan import Plan
+
+BLOCK_SECONDS = 10.0
+FADE_SECONDS = 0.1
+BEFORE_SECONDS, AFTER_SECONDS = 0.4, 0.6  # of context at least, as the solution is poorer near a block's edges
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Span:
+    """A block reads the frames `start:stop` and keeps `first:last`, fading in and out over that many frames."""
+
+    start: int
+    first: int
+    last: int
+    stop: int
+    fade_in: int = 0
+    fade_out: int = 0
+
+
+def cut(frames: int, plan: Plan) -> list[Span]:
+    """Blocks of equal length. A long RIR makes them and their context longer."""
+    tail = max((track.fit.response.samples.shape[1] for track in plan.tracks if track.fit), default=0)
+    before, after = max(round(BEFORE_SECONDS * plan.rate), tail // 4), max(round(AFTER_SECONDS * plan.rate), tail // 2)
+    count = max(1, round(frames / max(BLOCK_SECONDS * plan.rate, 5 * tail)))
+    fade = round(FADE_SECONDS * plan.rate)
+    spans = []
+    for first, end in pairwise(frames * k // count for k in range(count + 1)):
+        last = min(end + fade, frames)
+        spans.append(Span(max(0, first - before), first, last, min(last + after, frames), min(first, fade), last - end))
+    return spans
+
+
+class Joiner:
+    """Crossfades consecutive blocks."""
+
+    def __init__(self) -> None:
+        self._overlap = np.zeros((1, 0), np.float32)
+
+    def add(self, span: Span, samples: np.ndarray) -> np.ndarray:
+        """What is final of the block `samples` (channels, span.stop - span.start), which is overwritten."""
+        kept = samples[:, span.first - span.start : span.last - span.start]
+        rising = np.sin(np.linspace(0, np.pi / 2, span.fade_in)) ** 2
+        kept[:, : span.fade_in] = rising * kept[:, : span.fade_in] + (1 - rising) * self._overlap
+        end = kept.shape[1] - span.fade_out
+        self._overlap = kept[:, end:].copy()
+        return kept[:, :end]
+
+
+def in_order(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
+    """The results of `tasks`, which are drawn only as fast as they are done, so that memory stays bounded."""
+    if threads <= 1:
+        yield from (task() for task in tasks)
+        return
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[T]] = deque()
+    try:
+        for task in tasks:
+            pending.append(pool.submit(task))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,38 @@
+"""Smoothing of power spectra, and moving them between frequency grids. Frequency is the last axis, 0 to Nyquist."""
+
+import numpy as np
+
+
+def smooth(values: np.ndarray, width: float) -> np.ndarray:
+    """The moving average over about `width` points, mirrored at the ends."""
+    half = int(width) // 2
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(half + 1, half)], "reflect")
+    total = np.cumsum(padded, axis=-1, dtype=np.float64)
+    return (total[..., 2 * half + 1 :] - total[..., : -2 * half - 1]) / (2 * half + 1)
+
+
+def coarsen(values: np.ndarray, bins: int) -> np.ndarray:
+    """A fine spectrum on `bins` points: the mean of the points nearest to each."""
+    fine = values.shape[-1]
+    starts = np.ceil(np.maximum(np.arange(bins) - 0.5, 0) * (fine - 1) / (bins - 1)).astype(int)
+    return np.add.reduceat(values, starts, axis=-1) / np.maximum(np.diff(starts, append=fine), 1)
+
+
+def refine(values: np.ndarray, bins: int) -> np.ndarray:
+    """A coarse spectrum on `bins` points, interpolated linearly, in float32."""
+    coarse = values.shape[-1]
+    at, known = np.linspace(0, coarse - 1, bins), np.arange(coarse)
+    rows = [np.interp(at, known, row) for row in values.reshape(-1, coarse)]
+    return np.array(rows, np.float32).reshape(*values.shape[:-1], bins)
+
+
+def speech_shape(frequencies: np.ndarray) -> np.ndarray:
+    """A generous outline of the long-term power spectrum of speech: 1 from 100 Hz to 1 kHz, falling on both sides."""
+    return 1 / (1 + (frequencies / 1000) ** 2) / (1 + (90 / (frequencies + 1)) ** 4)
+
+
+def faded(x: np.ndarray, length: int) -> np.ndarray:
+    """`x` with a raised-cosine fade of `length` samples, or half of it if that is less, at each end."""
+    count = x.shape[-1]
+    distance = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
+    return x * (np.sin(np.pi / 2 * np.minimum(distance / max(1, min(length, count // 2)), 1)) ** 2).astype(x.dtype)
