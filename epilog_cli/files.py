@@ -1,13 +1,12 @@
 """Outputs that do no harm: they appear whole or not at all, and never in the place of an input."""
 
 import errno
-import filecmp
 import os
-import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO, cast
 
 from epilog_cli.errors import InputError, SettingsError
 
@@ -61,6 +60,9 @@ def atomic(path: Path, *, force: bool) -> Iterator[Path]:
     Missing folders are made, and a symbolic link is written through. Without `force`, a different file that is there
     by then is kept; an identical one is no conflict, so that a job may run again after its worker was lost.
     """
+    import filecmp  # these two are slow to import, and `epilog --help` loads this module
+    import shutil
+
     _check_replaceable(path)
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".epilog-{os.urandom(6).hex()}.part")
@@ -92,6 +94,13 @@ def writing(subject: Path | str) -> Iterator[None]:
     except OSError as error:
         remedy = REMEDIES.get(error.errno or 0, "Choose a folder that you may write to.")
         raise InputError(f"{subject}: cannot be written ({error.strerror or error}). {remedy}") from error
+
+
+def temporary_file(stack: ExitStack, folder: Path | None) -> BinaryIO:
+    """A file in `folder` that lasts as long as `stack`. It has no name, so even a killed process leaves nothing."""
+    import tempfile
+
+    return cast(BinaryIO, stack.enter_context(tempfile.TemporaryFile(dir=folder)))
 
 
 def csv_cell(text: str) -> str:

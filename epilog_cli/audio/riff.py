@@ -88,8 +88,9 @@ def read_wave(file: BinaryIO) -> Wave | None:
     if len(fmt) < 16:
         raise InputError("a WAV file whose header does not give its sample format. Copy or export it again.")
     metadata, lost = _read_metadata(file, spans, end)
-    regular = data == declared and head[:4] != b"BW64" and riff_size + 8 >= data.stop and not lost
-    regular = regular and any(span.name == b"fmt " for span in before)
+    sizes_hold = data == declared and riff_size + 8 >= data.stop and not lost
+    in_order = any(span.name == b"fmt " for span in before) and all(span.start % 2 == 0 for span in (*before, data))
+    regular = sizes_hold and in_order and head[:4] != b"BW64"
     return Wave(order, fmt, data, metadata, regular, (*_length_warning(declared, data), *lost))
 
 
