@@ -1,0 +1,58 @@
+"""A batch on a Dask cluster whose workers see the same files under the same paths (extra `cluster`)."""
+
+import logging
+from collections.abc import Callable, Generator
+from dataclasses import astuple
+from typing import Any
+
+from epilog_cli.errors import InputError, SettingsError
+from epilog_cli.extras import require
+from epilog_cli.jobs.job import Files, Options, Outcome, failure, worker_lost
+
+CONNECT_SECONDS = 10
+
+
+def run_on_cluster(
+    batch: list[Files], options: Options, *, address: str, on_note: Callable[[str], None]
+) -> Generator[tuple[Files, Outcome]]:
+    """Each job with its outcome, as they finish. Dask itself hands a lost worker's jobs to the others."""
+    distributed = require("distributed", extra="cluster", purpose="--scheduler")
+    for logger in ("distributed", "distributed.client"):  # their tracebacks say no more than our errors
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
+    with _connect(distributed, address) as client:
+        if not client.nthreads():
+            on_note(f"Waiting for a worker. Start one with: dask worker {address}")
+        futures = client.map(dereverb, [_absolute(files) for files in batch], options=options, pure=False)
+        jobs = dict(zip(futures, batch, strict=True))
+        for future in distributed.as_completed(futures, loop=client.loop):
+            files = jobs[future]
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = worker_lost(files)
+            except Exception as error:
+                if future.cancelled() or client.status != "running":
+                    raise InputError(f"{address}: the scheduler was lost. Resume with --skip-existing.") from error
+                outcome = failure(files, error)
+            future.release()  # or Dask would do the job again when the worker that holds its outcome is lost
+            yield files, outcome
+
+
+def dereverb(files: Files, *, options: Options) -> Outcome:
+    """The task, under the name that Dask's dashboard shows. Only workers need to import the solver."""
+    from epilog_cli.jobs.process import process
+
+    return process(files, options)
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise SettingsError(f"{address}: not a scheduler's address. Give it as tcp://HOST:PORT.") from error
+    except (OSError, RuntimeError, TypeError) as error:
+        raise InputError(f"{address}: no Dask scheduler answers. Check the address, and that it runs.") from error
+
+
+def _absolute(files: Files) -> Files:
+    return Files(*(path and path.absolute() for path in astuple(files)))

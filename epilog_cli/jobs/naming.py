@@ -1,0 +1,62 @@
+"""Which files a folder holds, and what their outputs are called."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from epilog_cli.audio.formats import AUDIO_EXTENSIONS, LOSSLESS
+from epilog_cli.errors import InputError
+from epilog_cli.files import STREAM, identity
+from epilog_cli.jobs.job import Files
+from epilog_cli.jobs.log import is_log
+
+MARK = ".dereverb"
+
+
+def output_name(source: Path, out_dir: Path | None, *, root: Path | None = None) -> Path:
+    """`in.dereverb.wav` beside `source`, or its own name in `out_dir`, there with its folders below `root`.
+
+    A lossless container stays, and all else becomes WAV. An unknown extension is part of the name: `take.001`.
+    """
+    extension = source.suffix if source.suffix.lower() in LOSSLESS else ".wav"
+    stem = source.stem if source.suffix.lower() in AUDIO_EXTENSIONS else source.name
+    if out_dir is None:
+        return source.parent / f"{stem}{MARK}{extension}"
+    return out_dir / (source.parent.relative_to(root) if root else "") / f"{stem}{extension}"
+
+
+def with_logs(batch: list[Files]) -> list[Files]:
+    """Give `x.wav` the log `x.csv`, or `x.wav.csv` where there is an `x.flac` too."""
+    stems = Counter(files.output.with_suffix("") for files in batch)
+
+    def log_name(output: Path) -> Path:
+        return output.with_suffix(".csv" if stems[output.with_suffix("")] == 1 else f"{output.suffix}.csv")
+
+    return [files if files.output == STREAM else replace(files, log=log_name(files.output)) for files in batch]
+
+
+def is_earlier_output(path: Path) -> bool:
+    """By its name, or by epilog's log beside it."""
+    return path.stem.endswith(MARK) or any(is_log(path.with_suffix(end)) for end in (".csv", f"{path.suffix}.csv"))
+
+
+def audio_files(folder: Path, *, leave_out: list[Path]) -> Iterator[Path]:
+    """The files with an audio or video extension in `folder` and below, sorted, without hidden ones."""
+    unwanted = {identity(path) for path in leave_out}
+    visited = {identity(folder)}  # links may lead in circles
+    for parent, folders, names in os.walk(folder, onerror=_refuse, followlinks=True):
+        below, folders[:] = sorted(folders), []
+        for name in below:
+            key = identity(Path(parent, name))
+            if not name.startswith(".") and key not in unwanted and key not in visited:
+                folders.append(name)
+                visited.add(key)
+        for path in (Path(parent, name) for name in sorted(names) if not name.startswith(".")):
+            if path.suffix.lower() in AUDIO_EXTENSIONS and identity(path) not in unwanted:
+                yield path
+
+
+def _refuse(error: OSError) -> None:
+    raise InputError(f"{error.filename}: cannot be listed ({error.strerror}). Check its permissions.") from error

@@ -1,0 +1,96 @@
+"""From what the user named to the files of each job, with every conflict refused before any work."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from epilog_cli.audio.formats import container_for
+from epilog_cli.errors import InputError, SettingsError
+from epilog_cli.files import STREAM, check_outputs, exists, identity
+from epilog_cli.jobs.job import Files, Options
+from epilog_cli.jobs.log import is_log
+from epilog_cli.jobs.naming import audio_files, is_earlier_output, output_name
+
+
+@dataclass(frozen=True)
+class Plan:
+    todo: list[Files]
+    skipped: list[Files]
+
+
+def from_inputs(inputs: list[Path], *, rir: Path | None, out_dir: Path | None) -> tuple[list[Files], list[Path]]:
+    """The jobs for files and folders, and the earlier outputs in those folders, which get none."""
+    batch, earlier = [], []
+    for path in inputs:
+        if not is_folder(path):
+            batch.append(Files(path, rir, output_name(path, out_dir)))
+            continue
+        for source in audio_files(path, leave_out=[other for other in (rir, out_dir) if other]):
+            if is_earlier_output(source):
+                earlier.append(source)
+            else:
+                batch.append(Files(source, rir, output_name(source, out_dir, root=path)))
+    if not batch:
+        found = "only earlier outputs" if earlier else "no audio files"
+        raise InputError(f"{inputs[0]}: holds {found}. Check the folder, or name the files themselves.")
+    return batch, earlier
+
+
+def from_manifest(manifest: Path, *, rir: Path | None, out_dir: Path | None) -> list[Files]:
+    from epilog_cli.jobs.manifest import read_manifest
+
+    rows = read_manifest(manifest, rir=rir)
+    return [Files(row.input, row.rir, row.output or output_name(row.input, out_dir)) for row in rows]
+
+
+def make_plan(batch: list[Files], options: Options, *, also_read: list[Path], skip_existing: bool) -> Plan:
+    """Check that `batch` harms nothing, the files that are `also_read` included, and set aside what is done."""
+    if skip_existing:
+        batch = _without_own_outputs(batch)
+    for files in batch:
+        container_for(files.output, options.subtype)
+    _check_shared_outputs(batch)
+    read = {path for files in batch for path in (files.input, files.rir) if path} | set(also_read)
+    written = [path for files in batch for path in files.written if path != STREAM]
+    check_outputs(written, protected=read, force=True)
+
+    plan = Plan([], [])
+    for files in batch:
+        done = skip_existing and files.output != STREAM and exists(files.output)
+        (plan.skipped if done else plan.todo).append(files)
+    if not options.force:
+        _check_nothing_is_replaced(plan.todo, resuming=skip_existing)
+    return plan
+
+
+def is_folder(path: Path) -> bool:
+    return path != STREAM and exists(path) and path.is_dir()
+
+
+def _without_own_outputs(batch: list[Files]) -> list[Files]:
+    """When `*.wav` is resumed, the shell's list includes the outputs of the first run."""
+    outputs = {files.output for files in batch if files.output != files.input}
+    return [files for files in batch if not (files.input in outputs and is_earlier_output(files.input))]
+
+
+def _check_shared_outputs(batch: list[Files]) -> None:
+    owners: dict[object, Files] = {}
+    for files in batch:
+        owner = owners.setdefault(identity(files.output), files)
+        if owner is not files:
+            raise SettingsError(
+                f"{owner.input} and {files.input} would share the output {files.output}. Pass a folder above both, "
+                "which keeps its tree, or name the outputs in a manifest."
+            )
+
+
+def _check_nothing_is_replaced(todo: list[Files], *, resuming: bool) -> None:
+    """A log without its audio, which an interrupted run can leave, does not stand in the way of resuming."""
+    taken = [
+        path
+        for files in todo
+        for path in files.written
+        if path != STREAM and exists(path) and not (resuming and path == files.log and is_log(path))
+    ]
+    if taken and len(todo) > 1 and not resuming:
+        raise InputError(f"{taken[0]}: already exists. Pass --skip-existing to resume, or --force to replace outputs.")
+    check_outputs(taken, protected=[], force=False)
