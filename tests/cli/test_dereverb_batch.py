@@ -1,0 +1,111 @@
+"""Folders, manifests and resuming."""
+
+from pathlib import Path
+
+import pytest
+from recordings import bursts, dereverb, listing, needs_posix, records, response, save
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, name in enumerate(["in/a.wav", "in/day 2/a.WAV", "in/b.flac"]):
+        save(name, bursts(seed=seed))
+    save("rir.wav", response())
+
+
+def statuses(result):
+    return {record["input"]: record["status"] for record in records(result.stdout)}
+
+
+@needs_posix
+def test_a_folder_keeps_its_tree_and_gives_only_its_recordings():
+    save("in/room.wav", response())
+    Path("in/notes.txt").write_text("notes")
+    Path("in/._a.wav").write_text("a Mac's resource fork")
+    Path("in/day 2/loop").symlink_to("..")
+    result = dereverb("in", "--rir", "in/room.wav", "--out-dir", "out")
+    assert listing("out") == ["a.csv", "a.wav", "b.csv", "b.flac", "day 2/a.WAV", "day 2/a.csv"]
+    assert result.stderr.endswith("3 done.\n")
+
+
+def test_earlier_outputs_are_not_taken_for_inputs():
+    runs = [[], ["--out-dir", "in/first"], ["--out-dir", "in/second", "--no-log"], ["--out-dir", "in/second"]]
+    for options in runs:
+        result = dereverb("in", "--force", "--json", *options)
+        assert sorted(statuses(result)) == ["in/a.wav", "in/b.flac", "in/day 2/a.WAV"]
+
+
+def test_a_bad_file_does_not_stop_the_rest():
+    Path("in/a.wav").write_bytes(b"")
+    result = dereverb("in", "gone.wav", "--out-dir", "out", "--json", code=1)
+    assert list(statuses(result).values()) == ["failed", "done", "done", "failed"]
+    assert "is empty" in records(result.stdout)[0]["error"]
+    assert result.stderr.endswith("2 done, 2 failed:\n  in/a.wav\n  gone.wav\n")
+
+
+def test_a_fault_of_our_own_does_not_stop_the_rest_either(monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("epilog_cli.jobs.process.restore", exhausted)
+    assert dereverb("in", code=1).stderr.count("out of memory") == 3
+
+
+def test_a_bad_shared_rir_is_one_error():
+    assert dereverb("in", "--rir", "gone.wav", code=1).stderr == "Error: gone.wav: no such file. Check the path.\n"
+
+
+def test_inputs_that_would_share_an_output_are_refused_before_any_work():
+    save("in/a.mp3")
+    assert "in/a.mp3 and in/a.wav would share" in dereverb("in", "--out-dir", "out", code=2).stderr
+    assert not Path("out").exists()
+
+
+def test_outputs_with_one_stem_get_a_log_each():
+    dereverb("in/a.wav", save("in/a.flac"), "--out-dir", "out")
+    assert listing("out") == ["a.flac", "a.flac.csv", "a.wav", "a.wav.csv"]
+
+
+def test_skip_existing_resumes():
+    dereverb("in", "--out-dir", "out")
+    Path("out/a.wav").write_text("kept")
+    Path("out/b.flac").unlink()  # its log stays, as after a kill
+    assert "--skip-existing" in dereverb("in", "--out-dir", "out", code=1).stderr
+    result = dereverb("in", "--out-dir", "out", "--skip-existing", "--json", "--iterations", 2)
+    assert statuses(result) == {"in/a.wav": "skipped", "in/day 2/a.WAV": "skipped", "in/b.flac": "done"}
+    assert Path("out/a.wav").read_text() == "kept"
+
+
+def test_resuming_spares_a_csv_that_is_not_a_log():
+    Path("in/a.dereverb.csv").write_text("my notes")
+    dereverb("in", "--skip-existing", code=1)
+    assert Path("in/a.dereverb.csv").read_text() == "my notes"
+
+
+def test_a_shell_pattern_can_be_resumed_but_not_forced_over_its_own_outputs():
+    dereverb("in/a.wav")
+    names = ["in/a.dereverb.wav", "in/a.wav", "in/b.flac"]
+    assert "is an input" in dereverb(*names, "--force", code=2).stderr
+    assert statuses(dereverb(*names, "--skip-existing", "--json")) == {"in/a.wav": "skipped", "in/b.flac": "done"}
+
+
+def test_a_manifest_gives_each_recording_its_room():
+    save("in/hall.wav", response(seed=5))
+    Path("in/m.csv").write_text("input,rir,output\na.wav,../rir.wav,dry/x.wav\nb.flac,hall.wav,\nday 2/a.WAV,,\n")
+    dereverb("--manifest", "in/m.csv", "--out-dir", "out")
+    alone = {
+        "in/dry/x.wav": ["in/a.wav", "--rir", "rir.wav"],
+        "out/b.flac": ["in/b.flac", "--rir", "in/hall.wav"],
+        "out/a.WAV": ["in/day 2/a.WAV"],
+    }
+    for output, arguments in alone.items():
+        single = Path("single").with_suffix(Path(output).suffix)
+        dereverb(*arguments, "-o", single, "--force")
+        assert Path(output).read_bytes() == single.read_bytes()
+
+
+@pytest.mark.parametrize("rows", ["in/a.wav,,m.wav", "in/a.wav,,rir.wav\nin/b.flac,rir.wav,"])
+def test_neither_the_manifest_nor_another_rows_rir_is_replaced(rows):
+    Path("m.csv").write_text(f"input,rir,output\n{rows}\n")
+    assert "is an input" in dereverb("--manifest", "m.csv", "--force", code=2).stderr

@@ -1,0 +1,73 @@
+import errno
+import os
+from pathlib import Path
+
+import pytest
+from recordings import listing, needs_posix
+
+from epilog_cli.errors import InputError, SettingsError
+from epilog_cli.files import atomic, check_outputs, csv_cell
+
+
+def test_a_file_appears_only_when_it_is_whole(tmp_path):
+    target = tmp_path / "new" / ("x" * 250)
+    with atomic(target, force=False) as temporary:
+        temporary.write_text("whole")
+        assert not target.exists()
+    assert target.read_text() == "whole"
+    assert list(target.parent.iterdir()) == [target]
+
+
+@pytest.mark.parametrize(
+    ("error", "raised"), [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "No space"), InputError)]
+)
+def test_a_failure_keeps_the_earlier_file(tmp_path, error, raised):
+    (tmp_path / "a").write_text("earlier")
+    with pytest.raises(raised), atomic(tmp_path / "a", force=True) as temporary:
+        temporary.write_text("half")
+        raise error
+    assert listing(tmp_path) == ["a"]
+    assert (tmp_path / "a").read_text() == "earlier"
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_a_file_that_appeared_meanwhile_is_kept(tmp_path, monkeypatch, hard_links):
+    def refuse(*_):
+        raise PermissionError
+
+    if not hard_links:
+        monkeypatch.setattr(Path, "hardlink_to", refuse)
+    for _ in range(2):  # the same content again is no conflict
+        with atomic(tmp_path / "a", force=False) as temporary:
+            temporary.write_text("first")
+    with pytest.raises(InputError, match="--force"), atomic(tmp_path / "a", force=False) as temporary:
+        temporary.write_text("other")
+    assert (tmp_path / "a").read_text() == "first"
+    assert listing(tmp_path) == ["a"]
+
+
+@needs_posix
+@pytest.mark.parametrize("name", ["in", "soft", "hard", "folder/in", "missing/../in"])
+def test_an_input_is_protected_under_any_name(tmp_path, name):
+    (tmp_path / "in").write_text("precious")
+    (tmp_path / "soft").symlink_to("in")
+    (tmp_path / "hard").hardlink_to(tmp_path / "in")
+    (tmp_path / "folder").symlink_to(".")
+    with pytest.raises(SettingsError, match="is an input"):
+        check_outputs([tmp_path / name], protected=[tmp_path / "in"], force=True)
+
+
+@needs_posix
+def test_outputs_that_meet_through_a_link_and_pipes_are_refused(tmp_path):
+    (tmp_path / "link").symlink_to("a")
+    with pytest.raises(SettingsError, match="share"):
+        check_outputs([tmp_path / "a", tmp_path / "link"], protected=[], force=True)
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(SettingsError, match="pipe"):
+        check_outputs([tmp_path / "pipe"], protected=[], force=True)
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+x", "-x.wav", "@x", "\tx", " =x"])
+def test_a_cell_is_never_a_formula(text):
+    assert csv_cell(text) == "'" + text
+    assert csv_cell("a" + text) == "a" + text
