@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE, MAX_RIR_SECONDS
 from epilog_cli.errors import InputError
 from epilog_cli.extras import require
-
-MAX_RATE = 768_000
-MAX_CHANNELS = 64
-MAX_RIR_SECONDS = 120
 
 
 def read_sofa(path: Path, measurement: int | None) -> tuple[np.ndarray, int]:

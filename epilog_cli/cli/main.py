@@ -9,6 +9,9 @@ import click
 
 from epilog_cli import __version__
 from epilog_cli.cli.console import complain
+from epilog_cli.cli.dereverb import dereverb
+from epilog_cli.cli.presets import presets
+from epilog_cli.cli.rir import rir
 from epilog_cli.errors import EpilogError
 
 INTERRUPTED = 130
@@ -58,6 +61,11 @@ def _explain(error: BaseException) -> tuple[str, int]:
 @click.version_option(__version__, prog_name="epilog")
 def epilog() -> None:
     """Take the room out of recorded speech."""
+
+
+epilog.add_command(dereverb)
+epilog.add_command(presets)
+epilog.add_command(rir)
 
 
 def main() -> None:
