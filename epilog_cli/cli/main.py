@@ -10,8 +10,10 @@ import click
 from epilog_cli import __version__
 from epilog_cli.cli.console import complain
 from epilog_cli.cli.dereverb import dereverb
+from epilog_cli.cli.evaluate import evaluate
 from epilog_cli.cli.presets import presets
 from epilog_cli.cli.rir import rir
+from epilog_cli.cli.study import benchmark, tune
 from epilog_cli.errors import EpilogError
 
 INTERRUPTED = 130
@@ -66,6 +68,9 @@ def epilog() -> None:
 epilog.add_command(dereverb)
 epilog.add_command(presets)
 epilog.add_command(rir)
+epilog.add_command(evaluate)
+epilog.add_command(benchmark)
+epilog.add_command(tune)
 
 
 def main() -> None:
