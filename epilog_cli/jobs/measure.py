@@ -118,8 +118,8 @@ def _doubts(recording: Sound, found: Extraction, ratio: float) -> list[str]:
         (ratio < LOW_PEAK_TO_NOISE_DB, "gives a noisy RIR. Play louder or longer, or quieten the room."),
         (
             found.drift.source == "unknown",
-            "a single sweep does not show clock drift, so none was corrected. If player and recorder were two devices, "
-            "pass --drift or measure with `epilog rir sweep`.",
+            "does not show clock drift, as a single sweep often does not. If player and recorder were two devices, "
+            "pass --drift or record all of `epilog rir sweep`.",
         ),
     )
     return [message for failed, message in checks if failed]

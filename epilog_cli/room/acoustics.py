@@ -8,7 +8,8 @@ import numpy as np
 from epilog_cli.room.decay import MARGIN_DB, Decay, decay_time, find_onset, peak_to_noise
 from epilog_cli.room.spectrum import octave_band, octaves
 
-DECAY_SPANS = {"t20": (-5, -25), "t30": (-5, -35), "edt": (0, -10)}  # dB
+# In dB. EDT starts just below 0, so that the delay of an octave filter does not count as decay.
+DECAY_SPANS = {"t20": (-5, -25), "t30": (-5, -35), "edt": (-0.1, -10.1)}
 CLARITY_SECONDS = 0.05
 DIRECT_SECONDS = 0.0025  # the direct sound ends this long after its peak
 MIN_CYCLES = 8  # below this bandwidth x decay time, an octave filter's own ringing would be measured
@@ -63,9 +64,8 @@ class _Response:
     def measure(self, centre: int | None) -> tuple[Figures, np.ndarray]:
         """The figures and the decay curve of the octave at `centre`, or broadband."""
         power = self._power(self.rir, centre)[self.onset :]
-        delay = min(round(self.rate / centre), len(power) - 1) if centre else 0  # of the filter, about one period
-        decay = Decay.of(power[delay:], self.rate)
-        curve = decay.curve(power[delay:])
+        decay = Decay.of(power, self.rate)
+        curve = decay.curve(power)
         shortest = MIN_CYCLES / (centre / 2**0.5) if centre else 0
         times = {name: decay_time(curve, self.rate, *span) for name, span in DECAY_SPANS.items()}
         times = {name: time if time and time > shortest else None for name, time in times.items()}
@@ -73,15 +73,15 @@ class _Response:
         direct = round(DIRECT_SECONDS * self.rate)
         direct += 1 + int(np.abs(self.rir[self.onset : self.onset + direct + 1]).argmax())
         splits = {"c50": round(CLARITY_SECONDS * self.rate), "drr": direct}
-        ratios = {name: self._ratio(self.onset + frames, centre, decay, delay) for name, frames in splits.items()}
+        ratios = {name: self._ratio(self.onset + frames, centre, decay) for name, frames in splits.items()}
         return Figures(**times, **ratios, decay_range=float(abs(curve[-1]))), curve
 
-    def _ratio(self, split: int, centre: int | None, decay: Decay, delay: int) -> float | None:
+    def _ratio(self, split: int, centre: int | None, decay: Decay) -> float | None:
         """Energy before the frame `split` over energy after it, in dB.
 
         The response is split before it is filtered, so that the filter's ringing does not count as late sound.
         """
-        end = self.onset + delay + decay.end
+        end = self.onset + decay.end
         if split >= end:
             return None
         first = max(0, self.onset - round(DIRECT_SECONDS * self.rate))

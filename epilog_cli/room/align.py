@@ -21,7 +21,7 @@ DRIFT_RATE = 24_000
 MAX_DRIFT = 1e-3
 PIECE_SECONDS = 0.125
 LAGS_SECONDS = (-0.05, 0.2)  # the part of the response, around its peak, that drift is read from
-MIN_CONTRAST = 0.1  # how much more energy the right drift must gather than most others
+MIN_CONTRAST = 0.1  # how much better the right drift must score than wrong ones
 FAINTEST_HARMONIC = 1e-3  # in amplitude; a fainter one cannot be told from the sweep's own leakage
 MIN_LIKENESS = 0.6  # the least agreement in phase between the responses to a sweep and to its harmonic
 
@@ -145,9 +145,10 @@ class _Pieces:
             return float(abs(np.sum(cross / weight)) / weight.sum())
 
         drifts, step = np.linspace(-MAX_DRIFT, MAX_DRIFT, 101, retstep=True)
-        drift = _peak_near(likeness, max(drifts, key=likeness), float(step))
+        scores = np.array([likeness(drift) for drift in drifts])
+        drift = _peak_near(likeness, drifts[scores.argmax()], float(step))
         audible = np.linalg.norm(other._sum(drift)) > FAINTEST_HARMONIC * np.linalg.norm(self._sum(drift))
-        return drift if audible and likeness(drift) >= MIN_LIKENESS else None
+        return drift if audible and scores.max() >= max(MIN_LIKENESS, (1 + MIN_CONTRAST) * scores.min()) else None
 
     def _sum(self, drift: float) -> np.ndarray:
         """The spectrum of the whole response, with `drift` undone."""

@@ -23,7 +23,10 @@ class Deconvolver:
     def __init__(self, played: np.ndarray, *, delay: int, frames: int, taps: int) -> None:
         self._frames, self._taps = frames, taps
         self._size = fft.next_fast_len(frames + taps - 1, True)
-        self._played = fft.rfft(excerpt(played, 1 - taps - delay, frames - delay), self._size)
+        played = excerpt(played, 1 - taps - delay, frames - delay)
+        self._played = fft.rfft(played, self._size)
+        energy = np.concatenate([[0], np.cumsum(played**2)])
+        self.reached = energy[taps:] - energy[:frames] >= 1e-6 * energy[-1]  # the frames that bear on the response
 
     def predict(self, response: np.ndarray) -> np.ndarray:
         """The recording, (frames,), that `response`, (taps,), would give."""

@@ -106,27 +106,24 @@ class _Take:
         self._power *= 10 ** (-12 * np.clip((self._frequency / top - 1) / ROLL_OFF, 0, 1) ** 2)
 
     def response(self) -> tuple[np.ndarray, tuple[float, float], list[int]]:
-        """The RIR, its band and the deaf channels. A long, rough solution first shows its span and the noise."""
+        """The RIR, its band and the deaf channels. A long, rough solution first shows its span."""
         channels, early = self._recording.T, self._frames(EARLY_SECONDS)
         rough = self._solver(-early, min(self._frames(LONGEST_RIR_SECONDS), len(self._recording) // 2))
-        drafts = [self._draft(rough, x) for x in channels]
-        spans = [self._span(draft) for draft in drafts]
+        spans = [self._span(self._solve(rough, x, taps=2 * early, least=PLAYED, rounds=1)[0]) for x in channels]
         if spans[self._channel] is None:
             raise InputError(NOT_FOUND)
         start, stop = min(span[0] for span in spans if span), max(span[1] for span in spans if span)
 
         guard = self._frames(0.05)  # what the taps cannot explain gathers at their ends
         exact = self._solver(start - early - guard, stop - early + guard)
-        guesses = (excerpt(draft, start - guard, stop + guard) for draft in drafts)
-        rir, floors = zip(*(self._refine(exact, x, h) for x, h in zip(channels, guesses, strict=True)), strict=True)
+        solutions = (self._solve(exact, x, taps=stop - start + guard, least=1e-8, rounds=2) for x in channels)
+        rir, floors = zip(*solutions, strict=True)
         headroom = self._power / floors[self._channel]
         band = self._frequency[headroom >= min(1, headroom.max())]
         deaf = [channel for channel, span in enumerate(spans) if span is None]
-        return (
-            (np.column_stack(rir) * [span is not None for span in spans])[guard:-guard],
-            (float(band[0]), float(band[-1])),
-            deaf,
-        )
+        samples = np.column_stack(rir)[guard:-guard]
+        samples[:, deaf] = 0
+        return samples, (float(band[0]), float(band[-1])), deaf
 
     def _frames(self, seconds: float) -> int:
         return round(seconds * self._rate)
@@ -134,15 +131,6 @@ class _Take:
     def _solver(self, start: int, stop: int) -> Deconvolver:
         """For the taps from `start` to `stop`, counted from the strongest arrival."""
         return Deconvolver(self._played, delay=self._delay + start, frames=len(self._recording), taps=stop - start)
-
-    def _draft(self, solver: Deconvolver, recording: np.ndarray) -> np.ndarray:
-        """One channel's response where the played signal is strong, without the frequencies that hum drowns."""
-        least = PLAYED * self._power.max()
-        draft = solver.solve(recording, power=self._power, floor=least)
-        floor = np.maximum(
-            least, self._floor(recording, solver.predict(draft), draft[: self._frames(2 * EARLY_SECONDS)])
-        )
-        return solver.solve(recording, power=self._power, floor=floor, guess=draft)
 
     def _span(self, response: np.ndarray) -> tuple[int, int] | None:
         """From before the first arrival until every octave is well into its noise. None if this is no room."""
@@ -168,23 +156,27 @@ class _Take:
         played = octave_means(self._power, self._rate) > PLAYED * self._power.max()
         return start > size and 2 * np.sum(played & (after > MIN_RISE * before)) > played.sum()
 
-    def _refine(self, solver: Deconvolver, recording: np.ndarray, rir: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One channel's RIR and its floor, each found from the other in turn, starting from a guess of the RIR."""
-        for _ in range(2):
-            floor = self._floor(recording, solver.predict(rir), rir)
+    def _solve(
+        self, solver: Deconvolver, recording: np.ndarray, *, taps: int, least: float, rounds: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One channel's RIR and its floor, each found from the other in turn. `least` bounds the floor, like `PLAYED`."""
+        rir = solver.solve(recording, power=self._power, floor=PLAYED * self._power.max())
+        for _ in range(rounds):
+            floor = self._floor(solver, recording, rir, taps) + least * self._power.max()
             rir = solver.solve(recording, power=self._power, floor=floor, guess=rir)
         return rir, floor
 
-    def _floor(self, recording: np.ndarray, predicted: np.ndarray, rir: np.ndarray) -> np.ndarray:
-        """The played power, by frequency, below which the RIR would hold too much noise.
+    def _floor(self, solver: Deconvolver, recording: np.ndarray, rir: np.ndarray, taps: int) -> np.ndarray:
+        """The played power, by frequency, below which the RIR's first `taps` would hold too much noise.
 
         Too much is more than the RIR's own gain, or far more than at other frequencies, as just outside a sweep's
         band. Where the RIR stands well above its noise, it is always kept.
         """
-        noise = smooth_spectrum(recording - predicted, self._rate) * len(rir) / len(recording)
-        errors, response = noise / self._power, smooth_spectrum(rir, self._rate)
+        predicted = solver.predict(rir)
+        noise = smooth_spectrum((recording - predicted) * solver.reached, self._rate) * taps / solver.reached.sum()
+        errors, response = noise / self._power, smooth_spectrum(rir[:taps], self._rate)
         nearby = ndimage.uniform_filter1d(np.maximum(response - 2 * errors, 0), round(500 / self._frequency[1]))
         gain = np.maximum(nearby, predicted @ predicted / self._energy + 1e-50)
         typical = np.median(errors[errors <= np.maximum(gain, errors.min())])
         tolerated = np.maximum(np.clip(20 * typical, 3e-3 * gain, gain), response - 10 * errors)
-        return noise / tolerated + 1e-8 * self._power.max()
+        return noise / tolerated

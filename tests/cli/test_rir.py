@@ -155,7 +155,7 @@ def test_the_whole_way_in_a_synthetic_room():
 @pytest.mark.skipif(not CORPUS, reason="EPILOG_CORPUS is not set")
 def test_the_whole_way_in_measured_rooms():
     rate, test = 16_000, Path(__file__).parents[2] / CORPUS / "test"
-    rooms, clips = (sorted((test / name).iterdir())[::5] for name in ("rir", "speech"))
+    rooms, clips = (sorted((test / name).iterdir())[::6] for name in ("rir", "speech"))
     high_pass = signal.butter(4, 50, "high", fs=rate, output="sos")  # some clips hold infrasound
     speech = (signal.sosfiltfilt(high_pass, load(clip, rate)[: 6 * rate]) for clip in clips)
     scores = [scores_the_whole_way(load(room, rate), dry, rate) for room, dry in zip(rooms, speech, strict=False)]

@@ -143,6 +143,18 @@ def test_hum_rumble_and_an_offset_do_little_harm():
     assert error(extracted(recording, SWEEPS), stretch(ROOM, 1.0001)) < -27
 
 
+def test_talking_after_the_sweeps_does_no_harm():
+    recording = np.concatenate([record(SWEEPS, ROOM), record(SPEECH, ROOM)])
+    assert error(extracted(recording, SWEEPS)) < -40
+
+
+def test_a_click_shows_the_room_but_no_drift():
+    click = np.array([0, 1.0, 0])
+    found = extracted(np.pad(record(click, ROOM), (0, RATE)), click)
+    assert found.drift == (0, "unknown")
+    assert error(found) < -35
+
+
 def test_of_a_long_signal_the_loudest_stretch_is_used(monkeypatch):
     monkeypatch.setattr(extract, "MAX_SECONDS", 6)
     played = np.concatenate([1e-4 * NOISE[::-1], np.zeros(8 * RATE), NOISE])
