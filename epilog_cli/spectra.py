@@ -27,8 +27,8 @@ def refine(values: np.ndarray, bins: int) -> np.ndarray:
 
 
 def speech_shape(frequencies: np.ndarray) -> np.ndarray:
-    """A generous outline of the long-term power spectrum of speech: 1 from 100 Hz to 1 kHz, falling on both sides."""
-    return 1 / (1 + (frequencies / 1000) ** 2) / (1 + (90 / (frequencies + 1)) ** 4)
+    """A generous outline of the long-term power spectrum of speech: highest from 100 to 400 Hz, and never above 1."""
+    return 1 / (1 + (frequencies / 400) ** 2) / (1 + (90 / (frequencies + 1)) ** 4)
 
 
 def faded(x: np.ndarray, length: int) -> np.ndarray:

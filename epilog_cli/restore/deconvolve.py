@@ -6,17 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle, regularizer_for
+from epilog_cli.restore.bands import solve_bands
+from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle
 from epilog_cli.restore.noise import extend, find_noise, frame_power, steady
 from epilog_cli.room.clean import Response
 from epilog_cli.settings import Settings
-from epilog_cli.solver import CutOut, Problem, Step, admm
+from epilog_cli.solver import Step
 from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, refine, smooth, speech_shape
 
 SPEECH_CAP = 0.3  # the most, as a share of the typical speech spectrum, that the prior takes for its floor
-START_NOISE = 0.1  # the noise-to-signal ratio of the inverse filter that gives the start
-RELAXATION = 1.7
 TINY = 1e-9  # of the block's power: what float32 can still tell from nothing
 
 
@@ -44,8 +43,8 @@ def deconvolve(
     """
     count, rate = y.shape[1], response.rate
     analysis = frame_for(rate, 64, 0.5)
-    frames = {length: frame_for(rate, length, settings.overlap) for length in settings.windows}
-    size = circle_for(count + max(response.samples.shape[1], 2 * analysis.size), [analysis, *frames.values()])
+    frames = [frame_for(rate, length, settings.overlap) for length in settings.windows]
+    size = circle_for(count + max(response.samples.shape[1], 2 * analysis.size), [analysis, *frames])
     bins, frequencies = size // 2 + 1, frequencies_of(analysis, rate)
 
     room, y = response.spectrum(size), on_circle(y, size)
@@ -63,26 +62,12 @@ def deconvolve(
         noise = np.broadcast_to(known_noise[:, None], level.shape)
     error = noise + misfit(frequencies) * level + TINY
 
-    # Solve for u = x / scale against the whitened recording, so that noise has power 1 in every coefficient.
+    # Solve for x / scale against the whitened recording: then every frequency converges at about the same pace.
     whiten = refine(error**-0.5, bins)
     scale = refine(_source_scale(level, room_level, error, frequencies), bins)
-    room, heard = room * (whiten * scale), heard * whiten
-    start = fft.irfft(np.sum(room.conj() * heard, axis=0) / (power(room).sum(axis=0) + START_NOISE))
-    rir, y = fft.irfft(room), fft.irfft(heard)
-
-    total, logs = np.zeros_like(start), {}
-    for length, frame in frames.items():
-        unit = frame.noise_power**-0.5
-        fidelity = CutOut(y * unit, rir, count, relaxation=RELAXATION)
-        problem = Problem(fidelity, frame, regularizer_for(settings), settings.lambda_)
-        solution = admm(
-            problem, start * unit, rho=settings.rho, iterations=settings.iterations, tolerance=settings.tolerance
-        )
-        start, y = solution.x / unit, fidelity.y / unit
-        total += start
-        logs[f"deconvolve-{length}ms"] = solution.steps
-    source = fft.irfft(fft.rfft(total) * (scale / len(frames)))
-    return Deconvolved(source[:count], float(noise[0].mean()), logs)
+    source, logs = solve_bands(heard * whiten, room * (whiten * scale), count, rate, frames, settings)
+    stages = {f"deconvolve-{length}ms": steps for length, steps in zip(settings.windows, logs, strict=True)}
+    return Deconvolved(fft.irfft(source * scale)[:count], float(noise[0].mean()), stages)
 
 
 def _source_scale(level: np.ndarray, room_level: np.ndarray, error: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

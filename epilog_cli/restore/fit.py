@@ -9,7 +9,7 @@ from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on
 from epilog_cli.restore.noise import frame_power
 from epilog_cli.restore.room import Prepared
 from epilog_cli.room.clean import Response, read_tail
-from epilog_cli.room.imprint import Imprint, find_stretch
+from epilog_cli.room.imprint import FineSpectrum, Imprint, evidence_for, find_stretch
 from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, faded, refine, smooth
 
@@ -18,7 +18,7 @@ SHORTEST_SECONDS = 0.25
 NATS, NATS_PER_BIN = 25, 0.008  # the least evidence, in all and per bin, that a wrong RIR does not reach by chance
 BLURRED, SHARPENED = -0.15, 0.05  # nats per coefficient
 CLEAR_IMPRINT = 0.1  # nats per bin
-LEAST_MISFIT, MISFIT_SHARE = 5e-4, 0.05
+LEAST_MISFIT, MISFIT_SHARE = 5e-4, 0.025
 SEARCH_CHANNELS = 3
 
 
@@ -52,35 +52,42 @@ def fit_room(room: Prepared, excerpts: np.ndarray, pairs: dict[int, int]) -> Fit
 
     `excerpts` is (channels, count, samples), and `pairs` gives the RIR's channel for each recorded one.
     """
-    rate = room.measured.rate
-    imprints = {c: Imprint(excerpts[c], room.denoised.samples[r], rate) for c, r in pairs.items()}
-    ppm = find_stretch(list(imprints.values())[:SEARCH_CHANNELS], BAND_EDGES)
-    readings = [room.denoised.stretched(ppm), room.measured.stretched(ppm)]
+    rate, searched = room.measured.rate, list(pairs)[:SEARCH_CHANNELS]
+    spectra = {channel: FineSpectrum(excerpts[channel], rate) for channel in searched}
+    denoised, measured = (
+        [Imprint(spectra[channel], reading.samples[pairs[channel]]) for channel in searched]
+        for reading in (room.denoised, room.measured)
+    )
+    ppm = find_stretch(denoised, BAND_EDGES)
+    as_measured = evidence_for(measured, ppm, BAND_EDGES) > evidence_for(denoised, ppm, BAND_EDGES)
+    reading, imprints = (room.measured, measured) if as_measured else (room.denoised, denoised)
+    imprints += [
+        Imprint(FineSpectrum(excerpts[c], rate), reading.samples[pairs[c]]) for c in pairs if c not in searched
+    ]
+    response = reading.stretched(ppm)
 
-    fits = []
-    for channel, imprint in imprints.items():
-        misfits, nats = imprint.misfit(ppm, BAND_EDGES)
-        if nats.sum() < NATS:
-            continue
-        candidates = [reading.pick([pairs[channel]]) for reading in readings]
-        sharpening = _sharpening(excerpts[channel], candidates)
-        choice = int(sharpening[1, :5].mean() > sharpening[0, :5].mean())
-        bins = np.histogram(imprint.frequencies, BAND_EDGES)[0] * excerpts.shape[1]
-        trusted = _trusted(sharpening[choice], nats / np.maximum(bins, 1), rate)
-        if nats[trusted].sum() >= max(NATS, NATS_PER_BIN * bins[trusted].sum()):
-            fits.append((Fit([channel], candidates[choice], ppm, trusted, misfits, 0.0), choice))
-    if not fits:
+    trusted, misfits = {}, {}
+    for (channel, row), imprint in zip(pairs.items(), imprints, strict=True):
+        misfits[channel], nats, bins = imprint.by_band(ppm, BAND_EDGES)
+        if nats.sum() >= NATS:
+            bands = _trusted(_sharpening(excerpts[channel], response.pick([row])), nats / np.maximum(bins, 1), rate)
+            if nats[bands].sum() >= max(NATS, NATS_PER_BIN * bins[bands].sum()):
+                trusted[channel] = bands
+    if not trusted:
         return None
 
-    # Channels are solved together only in bands where all of them hold, so those that hold in fewest are left out.
-    widest = max(fits, key=lambda item: item[0].trusted.sum())[0].trusted
-    fits = [(fit, choice) for fit, choice in fits if fit.trusted[widest].all()]
-    channels = [fit.channels[0] for fit, _ in fits]
+    # Channels are solved together only in bands where all of them hold, so those that hold in fewer are left out.
+    widest = max(trusted.values(), key=np.count_nonzero)
+    channels = [channel for channel, bands in trusted.items() if bands[widest].all()]
     rows = [pairs[channel] for channel in channels]
-    response = readings[round(sum(choice for _, choice in fits) / len(fits))].pick(rows)
-    misfits = np.median([fit.misfits for fit, _ in fits], axis=0)
-    missing = read_tail(room.measured.pick(rows))[1]
-    return Fit(channels, _balanced(response, excerpts[channels]), ppm, widest, misfits, missing)
+    return Fit(
+        channels=channels,
+        response=_balanced(response.pick(rows), excerpts[channels]),
+        stretch_ppm=ppm,
+        trusted=widest,
+        misfits=np.median([misfits[channel] for channel in channels], axis=0),
+        missing=read_tail(room.measured.pick(rows))[1],
+    )
 
 
 def _trusted(sharpening: np.ndarray, imprint: np.ndarray, rate: int) -> np.ndarray:
@@ -95,17 +102,17 @@ def _trusted(sharpening: np.ndarray, imprint: np.ndarray, rate: int) -> np.ndarr
     return np.array(trusted[1:])
 
 
-def _sharpening(excerpts: np.ndarray, candidates: list[Response]) -> np.ndarray:
-    """How far each candidate's inverse lowers the mean log power of each band: (candidates, bands).
+def _sharpening(excerpts: np.ndarray, response: Response) -> np.ndarray:
+    """How far the inverse of a one-channel `response` lowers the mean log power of each band.
 
     That is the gain in likelihood under the log-magnitude prior, as the inverse is scaled to a mean log gain of 0. The
     right RIR makes speech sparser, a wrong one smears it, and a band of steady noise stays near 0.
     """
-    rate, count = candidates[0].rate, excerpts.shape[1]
+    rate, count = response.rate, excerpts.shape[1]
     frame = frame_for(rate, 64, 0.5)
-    size = circle_for(count + max(c.samples.shape[1] for c in candidates), [frame])
+    size = circle_for(count + response.samples.shape[1], [frame])
     y = on_circle(faded(excerpts / np.abs(excerpts).max(), rate // 10), size)
-    heard, before = fft.rfft(y), frame_power(y, frame, count)
+    before = frame_power(y, frame, count)
     level = smooth(before.mean(axis=1), 5)[:, None]
     floor = (1e-3 * level + 1e-8 * level.mean()).astype(np.float32)
     band = np.searchsorted(BAND_EDGES, frequencies_of(frame, rate), "right") - 1
@@ -114,18 +121,15 @@ def _sharpening(excerpts: np.ndarray, candidates: list[Response]) -> np.ndarray:
     def cost(spectrogram: np.ndarray) -> np.ndarray:
         return np.bincount(band, np.log(spectrogram + floor).mean(axis=(0, 1)), len(counts)) / counts
 
-    def least_cost(response: Response) -> np.ndarray:
-        room = response.spectrum(size)[0]
-        gain = power(room) + 1e-20
-        fine = gain / refine(smooth(coarsen(gain, frame.bins), 3) + 1e-15, len(gain))
-        aligned, costs = heard * (room.conj() / np.sqrt(gain)), []
-        for misfit in (0.05, 1.0):
-            log_gain = -0.5 * np.log(fine + misfit)
-            log_gain -= refine(smooth(coarsen(log_gain, frame.bins), 3), len(gain))
-            costs.append(cost(frame_power(fft.irfft(aligned * np.exp(log_gain)), frame, count)))
-        return np.min(costs, axis=0)
-
-    return cost(before) - np.array([least_cost(candidate) for candidate in candidates])
+    room = response.spectrum(size)[0]
+    gain = power(room) + 1e-20
+    fine = gain / refine(smooth(coarsen(gain, frame.bins), 3) + 1e-15, len(gain))
+    aligned, after = fft.rfft(y) * (room.conj() / np.sqrt(gain)), []
+    for misfit in (0.05, 1.0):
+        log_gain = -0.5 * np.log(fine + misfit)
+        log_gain -= refine(smooth(coarsen(log_gain, frame.bins), 3), len(gain))
+        after.append(cost(frame_power(fft.irfft(aligned * np.exp(log_gain)), frame, count)))
+    return cost(before) - np.min(after, axis=0)
 
 
 def _balanced(response: Response, excerpts: np.ndarray) -> Response:

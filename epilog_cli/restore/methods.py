@@ -1,5 +1,7 @@
 """From settings to the solver's objects."""
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -16,6 +18,8 @@ from epilog_cli.solver import (
     Regularizer,
     Zero,
 )
+
+LOWEST_BAND_HZ = 3000
 
 
 class FastDCT(Operator):
@@ -45,9 +49,15 @@ def regularizer_for(settings: Settings) -> Regularizer:
     return LogMagnitude(L, R, settings.gamma, settings.alpha, settings.epsilon)
 
 
+def halvings(rate: int) -> int:
+    """How many octaves are split off the top before what is left ends below LOWEST_BAND_HZ."""
+    return max(0, math.ceil(math.log2(rate / 2 / LOWEST_BAND_HZ)))
+
+
 def frame_for(rate: int, milliseconds: float, overlap: float) -> Gabor:
     """A frame of about that window length. Every hop is a multiple of a fast FFT length near 4 ms, so frames nest."""
-    unit = 2 * fft.next_fast_len(max(1, round(rate * 0.002)), True)
+    even = 2 << halvings(rate)
+    unit = even * fft.next_fast_len(max(1, round(rate * 0.004 / even)), True)
     hop = unit * max(1, round(milliseconds * (1 - overlap) / 4))
     return Gabor(round(hop / (1 - overlap)), hop)
 

@@ -9,10 +9,10 @@ from epilog_cli.solver import Gabor
 from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, refine, smooth
 
-QUANTILE = 0.15
+QUANTILE = 0.2
 INVERSE_FLOOR = 0.001  # of the room's local power: where the inverse filter stops following its notches
 EDGE_FLOOR = 0.01
-SMOOTH_BINS = 11
+SMOOTH_BINS = 21
 HUM_RATIO = 3  # a bin this far above its neighbours is a tone, and is not smoothed away
 
 

@@ -4,6 +4,8 @@ The model is |Y|^2 = S (|H|^2 + r), where |H|^2 has a local mean of 1, S is smoo
 not explain. Its gain in log-likelihood over S alone is the evidence, in nats, that the recording was made in that room.
 """
 
+from functools import cache, partial
+
 import numpy as np
 from scipy import fft
 
@@ -16,47 +18,70 @@ STRETCH_NATS = 12  # less evidence than this for a stretch is chance
 MISFITS = np.array([0.01, 0.03, 0.1, 0.3, 1, 3, 10])
 
 
-class Imprint:
-    """`excerpts` (count, samples) of one microphone's recording, against the one-channel `rir` at the same `rate`."""
+class FineSpectrum:
+    """The power at `frequencies` of `excerpts` (count, samples) of one microphone's recording."""
 
-    def __init__(self, excerpts: np.ndarray, rir: np.ndarray, rate: int) -> None:
+    def __init__(self, excerpts: np.ndarray, rate: int) -> None:
         size = fft.next_fast_len(excerpts.shape[1], True)
         frequencies = fft.rfftfreq(size, 1 / rate)
         band = (frequencies >= LOW_HZ) & (frequencies < min(HIGH_HZ, 0.45 * rate))
-        self.frequencies, self._width = frequencies[band], max(3, SMOOTH_HZ * size / rate)
+        self.rate, self.frequencies, self._width = rate, frequencies[band], max(3, SMOOTH_HZ * size / rate)
         heard = np.abs(fft.rfft(faded(excerpts, excerpts.shape[1] // 10), size)[:, band]).astype(np.float64) ** 2
         # Levelled first, so that a strong harmonic does not swamp the moving averages around it.
-        self._heard = (heard + 1e-30) / smooth(heard + 1e-30 + 1e-9 * heard.mean(), 4 * self._width)
-        self._baseline = np.log(smooth(self._heard, self._width) + 1e-12)
+        self._power = (heard + 1e-30) / smooth(heard + 1e-30 + 1e-9 * heard.mean(), 4 * self._width)
+        self.excerpts, self._baseline = len(excerpts), self._cost(1.0)
 
-        fine = fft.next_fast_len(max(6 * len(rir), rate), True)
-        pattern = np.abs(fft.rfft(rir, fine)[: round(1.1 * HIGH_HZ * fine / rate)]).astype(np.float64) ** 2
-        self._pattern = pattern / (smooth(pattern, SMOOTH_HZ * fine / rate) + 1e-9 * pattern.mean() + 1e-30)
-        self._grid = np.arange(len(pattern)) * rate / fine
+    def evidence(self, model: np.ndarray) -> np.ndarray:
+        """The nats at each frequency for a spectrum of S times `model`."""
+        return self._baseline - self._cost(model)
 
-    def evidence(self, ppm: float, misfit: float) -> np.ndarray:
-        """The nats at each of `frequencies`, for the RIR stretched by `ppm` and r = `misfit`."""
-        model = np.interp(self.frequencies * (1 + ppm * 1e-6), self._grid, self._pattern) + misfit
-        return np.sum(self._baseline - np.log((smooth(self._heard / model, self._width) + 1e-12) * model), axis=0)
+    def _cost(self, model: np.ndarray | float) -> np.ndarray:
+        return np.log(((smooth(self._power / model, self._width) + 1e-12) * model).astype(np.float32)).sum(axis=0)
 
-    def misfit(self, ppm: float, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The likeliest r in each band between `edges` (Hz), and its evidence. An unseen band gets the least r."""
-        band = np.searchsorted(edges, self.frequencies, "right") - 1
-        nats = np.array([np.bincount(band, self.evidence(ppm, r), len(edges) - 1) for r in MISFITS])
-        return MISFITS[nats.argmax(axis=0)], nats.max(axis=0)
+
+class Imprint:
+    """A recording's `spectrum` against a one-channel `rir` at the same rate."""
+
+    def __init__(self, spectrum: FineSpectrum, rir: np.ndarray) -> None:
+        self._spectrum, rate = spectrum, spectrum.rate
+        size = fft.next_fast_len(max(6 * len(rir), rate), True)
+        pattern = np.abs(fft.rfft(rir, size)[: round(1.1 * HIGH_HZ * size / rate)]).astype(np.float64) ** 2
+        self._pattern = pattern / (smooth(pattern, SMOOTH_HZ * size / rate) + 1e-9 * pattern.mean() + 1e-30)
+        self._grid = np.arange(len(pattern)) * rate / size
+
+    def nats(self, ppm: float, misfit: float) -> float:
+        """The evidence for the RIR stretched by `ppm`, with r = `misfit`."""
+        return float(self._spectrum.evidence(self._stretched(ppm) + misfit).sum())
+
+    def by_band(self, ppm: float, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The likeliest r, its evidence and the number of bins seen, in each band between `edges` (Hz)."""
+        band, pattern = np.searchsorted(edges, self._spectrum.frequencies, "right") - 1, self._stretched(ppm)
+        nats = np.array([np.bincount(band, self._spectrum.evidence(pattern + r), len(edges) - 1) for r in MISFITS])
+        bins = np.bincount(band, minlength=len(edges) - 1) * self._spectrum.excerpts
+        return MISFITS[nats.argmax(axis=0)], nats.max(axis=0), bins
+
+    def _stretched(self, ppm: float) -> np.ndarray:
+        return np.interp(self._spectrum.frequencies * (1 + ppm * 1e-6), self._grid, self._pattern)
+
+
+def evidence_for(imprints: list[Imprint], ppm: float, edges: np.ndarray) -> float:
+    """The nats of all `imprints`, each band between `edges` with its own misfit."""
+    return sum(float(imprint.by_band(ppm, edges)[1].sum()) for imprint in imprints)
 
 
 def find_stretch(imprints: list[Imprint], edges: np.ndarray) -> float:
     """How much longer, in parts per million, the room's paths took during the recording than in the RIR."""
 
-    def nats(ppm: float, misfit: float) -> float:
-        return sum(float(imprint.evidence(ppm, misfit).sum()) for imprint in imprints)
+    def nats(ppm: int, misfit: float) -> float:
+        return sum(imprint.nats(ppm, misfit) for imprint in imprints)
 
     best = max(range(-MAX_STRETCH_PPM, MAX_STRETCH_PPM + 1, 250), key=lambda ppm: nats(ppm, 0.5))
+    sharp_nats = cache(partial(nats, misfit=0.1))
     for step in (128, 64, 32, 16, 8):
-        best = max((best, best - step, best + step), key=lambda ppm: nats(ppm, 0.1))
-    if nats(best, 0.1) - nats(0, 0.1) < STRETCH_NATS:
-        return 0.0
-    # Bands that match at no stretch favour one by chance, so let each band have its own misfit.
-    gain = sum(imprint.misfit(best, edges)[1].sum() - imprint.misfit(0, edges)[1].sum() for imprint in imprints)
-    return float(best) if gain > STRETCH_NATS else 0.0
+        best = max((best, best - step, best + step), key=sharp_nats)
+    # Bands that match at no stretch favour one by chance; a misfit of their own takes that away.
+    if sharp_nats(best) - sharp_nats(0) > STRETCH_NATS and (
+        evidence_for(imprints, best, edges) - evidence_for(imprints, 0, edges) > STRETCH_NATS
+    ):
+        return float(best)
+    return 0.0

@@ -16,25 +16,28 @@ def admm(
     rho: float = 1.0,
     iterations: int = 100,
     tolerance: float = 0.0,
+    relaxation: float = 1.0,
     sigma: np.ndarray | None = None,
     on_step: Callable[[Step], None] | None = None,
 ) -> Solution:
     """Minimise F(x) + lambda coupling(z, sigma) + lambda gamma R(tau), with z = G x, sigma = copy and tau = L copy.
 
-    `start` is the first x, and sets the precision; `sigma` starts at its link to z unless given. The loop ends after
-    `iterations`, or once z moves by less than `tolerance` per coefficient (RMS) in one of them.
+    `start` is the first x, and sets the precision. A `sigma` makes it a warm start: `start` is then taken to fit the data,
+    noise and all, and is first shrunk as that sigma says. The loop ends after `iterations`, or once z moves by less
+    than `tolerance` per coefficient (RMS) in one of them. A `relaxation` between 1 and 2 lengthens the steps in z.
 
-    The log has that objective, the norm of the three constraints' gaps (the primal residual) and rho times the norm of
-    the change in (z, sigma, tau) (the dual residual).
+    The log has the objective at (x, copy), where the constraints hold, or at the split variables if the coupling may be
+    infinite there. The primal residual is the norm of the constraints' gaps; the dual residual is rho times the norm
+    of the change in (z, sigma, tau).
     """
     F, G, omega = problem.fidelity, problem.frame, problem.regularizer
     L, R, gamma = omega.L, omega.R, omega.gamma
     mu = problem.lambda_ / rho
 
-    x, z = start, G.forward(start)
-    sigma = omega.link(z) if sigma is None else sigma
+    x, Gx = start, G.forward(start)
+    z, sigma = (Gx, omega.link(Gx)) if sigma is None else (omega.prox(Gx, sigma, sigma, problem.lambda_)[0], sigma)
     tau = L.forward(sigma)
-    dual_z, dual_sigma, dual_tau = np.zeros_like(z), np.zeros_like(sigma), np.zeros_like(tau)
+    dual_z, dual_sigma, dual_tau = (Gx - z) / rho, np.zeros_like(sigma), np.zeros_like(tau)
 
     steps = []
     for k in range(1, iterations + 1):
@@ -43,12 +46,15 @@ def admm(
         x, fidelity = F.step(G.adjoint(z - dual_z, overwrite=True), 1 / rho)
         copy = L.solve(sigma - dual_sigma + L.adjoint(tau - dual_tau))
         Gx, L_copy = G.forward(x), L.forward(copy)
+        if relaxation != 1:
+            dual_z += (relaxation - 1) * (Gx - z)
         z, sigma = omega.prox(Gx + dual_z, copy + dual_sigma, sigma, mu)
         tau = R.prox(L_copy + dual_tau, mu * gamma)
         gaps = _ascend(dual_z, Gx - z) + _ascend(dual_sigma, copy - sigma) + _ascend(dual_tau, L_copy - tau)
 
         moves = [energy(new - old) for new, old in zip((z, sigma, tau), previous, strict=True)]
-        regularizer = problem.lambda_ * (omega.coupling(z, sigma) + gamma * R.value(tau))
+        at_z, at_sigma, at_tau = (Gx, copy, L_copy) if omega.finite else (z, sigma, tau)
+        regularizer = problem.lambda_ * (omega.coupling(at_z, at_sigma) + gamma * R.value(at_tau))
         steps.append(
             Step(k, fidelity + regularizer, fidelity, regularizer, math.sqrt(gaps), rho * math.sqrt(sum(moves)))
         )

@@ -71,7 +71,7 @@ class CutOut(Convolution):
     """A `Convolution` of which only the first `observed` samples count: a cut-out of a linear convolution.
 
     Its prox has no closed form. `prox` is that of the plain convolution with the other samples filled in, which lies
-    above F, and each `step` moves that filling towards A x, where the two touch. So an instance serves one solve.
+    above F, and each `step` moves that filling towards A x, where the two touch. So an instance serves one signal.
     """
 
     def __init__(self, y: np.ndarray, rir: np.ndarray, observed: int, *, relaxation: float = 1.0) -> None:

@@ -19,6 +19,11 @@ class Regularizer(ABC):
     R: Penalty = field(default_factory=Zero)
     gamma: float = 1.0
 
+    @property
+    def finite(self) -> bool:
+        """Whether the coupling is finite for every z and sigma."""
+        return True
+
     @abstractmethod
     def link(self, z: np.ndarray) -> np.ndarray:
         """The sigma that minimises the coupling for this z."""
@@ -72,6 +77,10 @@ class Magnitude(Regularizer):
 
     alpha: float = 1.0
 
+    @property
+    def finite(self) -> bool:
+        return False
+
     def link(self, z: np.ndarray) -> np.ndarray:
         return np.abs(z) / self.alpha
 
@@ -91,6 +100,10 @@ class Complex(Regularizer):
     With an orthonormal L its prox is L^T prox_R(L v), and sigma is an empty array on which the loop's other steps
     cost nothing. Any other L gets sigma as a complex copy of z, which the coupling holds equal to it.
     """
+
+    @property
+    def finite(self) -> bool:
+        return self.L.orthonormal
 
     def link(self, z: np.ndarray) -> np.ndarray:
         return z[:0] if self.L.orthonormal else z
