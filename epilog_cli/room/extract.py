@@ -159,7 +159,7 @@ class _Take:
     def _solve(
         self, solver: Deconvolver, recording: np.ndarray, *, taps: int, least: float, rounds: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """One channel's RIR and its floor, each found from the other in turn. `least` bounds the floor, like `PLAYED`."""
+        """One channel's RIR and its floor, each found from the other in turn. `least` is a share, like `PLAYED`."""
         rir = solver.solve(recording, power=self._power, floor=PLAYED * self._power.max())
         for _ in range(rounds):
             floor = self._floor(solver, recording, rir, taps) + least * self._power.max()
