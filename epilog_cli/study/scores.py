@@ -15,7 +15,7 @@ from epilog_cli.resample import resample
 FLOOR = 1e-12  # keeps SI-SNR within 120 dB of zero, so that a perfect copy has a number too
 STOI_SHORTEST = 0.4  # seconds
 VISQOL_RATE = 16_000
-VISQOL_LONGEST = 60  # seconds; its search for matching patches takes minutes beyond that
+VISQOL_LONGEST = 30  # seconds; its search for matching patches grows with the square, to minutes beyond this
 VISQOL_MAPPING = "speech mode at 16 kHz, polynomial mapping scaled to 5"
 
 

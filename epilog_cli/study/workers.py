@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from epilog_cli.errors import InputError
@@ -17,34 +18,36 @@ Map = Callable[..., Iterator[Any]]
 
 @contextmanager
 def workers(count: int) -> Iterator[Map]:
-    """A function like `map` that keeps the order. Leaving the block drops the tasks that have not begun."""
+    """A function like `map` that keeps the order. Leaving the block ends the workers at once."""
     if count == 1:
         yield map
         return
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    lifeline, parent_end = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _hold, (lifeline,))
 
-    def spread(*arguments: Any) -> Iterator[Any]:
+    def spread(function: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
         # Ctrl-C is the parent's to handle. Workers begin here, and inherit that it is ignored.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
-            return pool.map(*arguments)
+            futures = [pool.submit(function, *task) for task in zip(*arguments, strict=True)]
         finally:
             signal.signal(signal.SIGINT, handler)
+        return (future.result() for future in futures)  # `pool.map` would cancel them, which upsets a dying pool
 
     try:
         yield spread
     except BrokenProcessPool:
         raise InputError("a worker process was killed, perhaps for want of memory. Try again with --jobs 1.") from None
     finally:
-        pool.shutdown(cancel_futures=True)
+        parent_end.close()
+        pool.shutdown()
 
 
-def _follow_parent() -> None:
-    """End with the parent. If that is killed, a pool's workers would wait for ever."""
+def _hold(lifeline: Connection) -> None:
+    """End this worker once the parent lets go or is killed. Else it would finish its tasks, or wait for ever."""
 
     def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+        wait([lifeline])
+        os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
