@@ -1,7 +1,6 @@
 """The settings of a run, and the checks on each. `presets.py` reads them from TOML."""
 
 import difflib
-import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from numbers import Real
@@ -86,11 +85,9 @@ def suggest(word: str, valid: Iterable[str]) -> str:
 
 def _number(key: str, value: Any, *, whole: bool) -> float:
     low, high = RANGES[key]
-    number = (
-        float(value) if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300 else math.nan
-    )
-    if not low <= number <= high or (whole and number % 1):
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high) or (whole and value % 1):
         raise SettingsError(
             f"{key} cannot be {value!r}. Use a {'whole ' * whole}number from {low:.10g} to {high:.10g}."
         )
-    return number
+    return float(value)

@@ -31,6 +31,18 @@ def speech_shape(frequencies: np.ndarray) -> np.ndarray:
     return 1 / (1 + (frequencies / 400) ** 2) / (1 + (90 / (frequencies + 1)) ** 4)
 
 
+def speech_through(level: np.ndarray, room_level: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """`speech_shape` at the loudness that gives the spectrum `level` through a room whose gain is `room_level`."""
+    shape = speech_shape(frequencies)
+    voice = (frequencies >= 150) & (frequencies <= 3500)
+    return shape * level[..., voice].sum() / (room_level * shape)[..., voice].sum()
+
+
+def holes(room_level: np.ndarray) -> np.ndarray:
+    """The bins in and beside those where a room's gain lies 30 dB below what it was at a lower frequency."""
+    return smooth(room_level < 1e-3 * np.maximum.accumulate(room_level, axis=-1), 9) > 0
+
+
 def faded(x: np.ndarray, length: int) -> np.ndarray:
     """`x` with a raised-cosine fade of `length` samples, or half of it if that is less, at each end."""
     count = x.shape[-1]

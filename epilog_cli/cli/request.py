@@ -131,7 +131,7 @@ class Request:
         return batch if self.log or self.no_log else with_logs(batch), earlier
 
     def _outcomes(self, todo: list[Files], options: Options, reporter: Reporter) -> Generator[tuple[Files, Outcome]]:
-        cores = self.jobs or min(DEFAULT_CORES, _available_cores())
+        cores = self.jobs or min(DEFAULT_CORES, available_cores())
         if not todo:
             return
         if self.scheduler:
@@ -149,5 +149,5 @@ class Request:
                 yield files, process(files, options, threads=cores, on_progress=reporter.progress)
 
 
-def _available_cores() -> int:
+def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

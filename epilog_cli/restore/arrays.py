@@ -43,7 +43,7 @@ def dereverb(
     """The dry speech in `samples`, as `epilog dereverb` gives it.
 
     `samples` and `rir` are (frames,) or (frames, channels), as soundfile reads them; `rir_rate` defaults to `rate`, and
-    `rir_channel` counts from 1. Without an RIR the work is blind. `overrides` are fields of `Settings`, as in `mix=0.8`.
+    `rir_channel` counts from 1. Without an RIR the work is blind. `overrides` are settings, as in `mix=0.8`.
 
     The result has the input's frames and dimensions, and one channel after a joint solve. It is float32 for float32
     input, else float64. An RIR that does not match gives a `RirWarning`; bad input an `InputError` or `SettingsError`.

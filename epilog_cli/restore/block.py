@@ -10,16 +10,15 @@ from epilog_cli.restore.blind import dereverb_blind
 from epilog_cli.restore.deconvolve import deconvolve
 from epilog_cli.restore.fit import Fit
 from epilog_cli.restore.methods import circle_for, frame_for, on_circle
-from epilog_cli.restore.noise import frame_power, pause_level
+from epilog_cli.restore.noise import frame_power, noise_power
 from epilog_cli.restore.plan import Plan, Track, live_channels
 from epilog_cli.restore.reverberance import measure_reverberance
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Step
 
 SILENT = 1e-12  # of the recording's peak
-STILL_REVERBERANT = 0.008  # a linger of -21 dB
 CUT_TAIL = 1e-3  # of the RIR's energy
-CUT_TAIL_LINGER = 0.006
+CUT_TAIL_LINGER = 0.007
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def restore_block(number: int, y: np.ndarray, plan: Plan, settings: Settings) ->
             row = live.index(track.reference)
             block.samples[index] = predicted.samples[row] * levels[row]
             if not track.fit:
-                block.noise[index] = _noise_in_pauses(block.samples[index], plan.rate)
+                block.noise[index] = _noise_in_pauses(y[track.reference], plan.rate)
 
     for index, track in tracks.items():
         if track.fit:
@@ -83,12 +82,11 @@ def _deconvolve_track(
 
     dry, logs = result.samples, result.logs
     left = measure_reverberance(dry[None], plan.rate)
-    if fit.missing > CUT_TAIL or left.linger > STILL_REVERBERANT:
+    if fit.missing > CUT_TAIL or not left.dry:
         left = replace(left, linger=max(left.linger, CUT_TAIL_LINGER))
         predicted = dereverb_blind(dry[None], plan.rate, left, iterations=settings.iterations)
         dry, logs = predicted.samples[0], logs | {"predict-rest": predicted.steps}
-    polarity = np.sign(response.samples[0, response.direct[0]]) or 1
-    return dry * (level * polarity), result.noise * level**2, logs
+    return dry * (level * response.polarity), result.noise * level**2, logs
 
 
 def _cross_over(dry: np.ndarray, blind: np.ndarray, fit: Fit) -> np.ndarray:
@@ -102,4 +100,4 @@ def _cross_over(dry: np.ndarray, blind: np.ndarray, fit: Fit) -> np.ndarray:
 
 def _noise_in_pauses(x: np.ndarray, rate: int) -> float:
     frame = frame_for(rate, 64, 0.5)
-    return float(pause_level(frame_power(on_circle(x[None], circle_for(len(x), [frame])), frame, len(x))).mean())
+    return noise_power(frame_power(on_circle(x[None], circle_for(len(x), [frame])), frame, len(x))[0])

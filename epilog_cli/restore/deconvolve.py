@@ -8,14 +8,15 @@ from scipy import fft
 
 from epilog_cli.restore.bands import solve_bands
 from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle
-from epilog_cli.restore.noise import extend, find_noise, frame_power, steady
+from epilog_cli.restore.noise import extend, frame_power, inverse_filtered, noise_power, pause_level, steady
 from epilog_cli.room.clean import Response
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Step
 from epilog_cli.solver.arrays import power
-from epilog_cli.spectra import coarsen, refine, smooth, speech_shape
+from epilog_cli.spectra import coarsen, holes, refine, smooth, speech_through
 
 SPEECH_CAP = 0.3  # the most, as a share of the typical speech spectrum, that the prior takes for its floor
+HEADROOM, HOLE_HEADROOM = 200, 1  # how far above that spectrum real speech may lie, and where the RIR has a hole
 TINY = 1e-9  # of the block's power: what float32 can still tell from nothing
 
 
@@ -57,26 +58,19 @@ def deconvolve(
     heard = fft.rfft(extend(y, count, level, fine))
 
     if known_noise is None:
-        noise = steady(np.minimum(find_noise(heard, room, fine, analysis, live), level))
+        pauses = inverse_filtered(heard, room, fine, analysis, live)
+        noise, found = steady(np.minimum(pause_level(pauses), level)), noise_power(pauses[0])
     else:
-        noise = np.broadcast_to(known_noise[:, None], level.shape)
-    error = noise + misfit(frequencies) * level + TINY
+        noise, found = known_noise[:, None], float(known_noise[0])
+    # Sound that no speech could have made through this RIR, as above the band that it was measured in, is noise too.
+    speech = speech_through(level, room_level, frequencies)
+    excess = np.minimum(level / (np.where(holes(room_level), HOLE_HEADROOM, HEADROOM) * speech * room_level), 2) ** 4
+    error = noise + (misfit(frequencies) + excess) * level + TINY
 
     # Solve for x / scale against the whitened recording: then every frequency converges at about the same pace.
+    # The log prior has no sense of scale and would let noise grow where the room is weak, hence the cap.
     whiten = refine(error**-0.5, bins)
-    scale = refine(_source_scale(level, room_level, error, frequencies), bins)
+    scale = refine((np.sum(room_level / error, axis=0) + 1 / (SPEECH_CAP * speech)) ** -0.5, bins)
     source, logs = solve_bands(heard * whiten, room * (whiten * scale), count, rate, frames, settings)
     stages = {f"deconvolve-{length}ms": steps for length, steps in zip(settings.windows, logs, strict=True)}
-    return Deconvolved(fft.irfft(source * scale)[:count], float(noise[0].mean()), stages)
-
-
-def _source_scale(level: np.ndarray, room_level: np.ndarray, error: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """The noise amplitude as the source sees it, by frequency.
-
-    The log prior has no sense of scale, and where the room is weak it would let noise grow without bound. So the scale
-    is capped by the spectrum that speech of this loudness is likely to have.
-    """
-    shape = speech_shape(frequencies)
-    voice = (frequencies >= min(150, frequencies[-1] / 2)) & (frequencies <= 3500)
-    speech = shape * level[:, voice].sum() / (room_level * shape)[:, voice].sum()
-    return (np.sum(room_level / error, axis=0) + 1 / (SPEECH_CAP * speech)) ** -0.5
+    return Deconvolved(fft.irfft(source * scale)[:count], found, stages)

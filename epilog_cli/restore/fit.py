@@ -1,22 +1,19 @@
 """Fit an RIR to a recording, and find the bands in which it can be trusted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle
-from epilog_cli.restore.noise import frame_power
 from epilog_cli.restore.room import Prepared
+from epilog_cli.restore.trial import try_inverse
+from epilog_cli.room.balance import balanced
 from epilog_cli.room.clean import Response, read_tail
-from epilog_cli.room.imprint import FineSpectrum, Imprint, evidence_for, find_stretch
-from epilog_cli.solver.arrays import power
-from epilog_cli.spectra import coarsen, faded, refine, smooth
+from epilog_cli.room.imprint import HIGH_HZ, FineSpectrum, Imprint, evidence_for, find_stretch
 
 BAND_EDGES = np.array([0, 250, 500, 1000, 2000, 4000, 8000, 11000, 16000, np.inf])
-SHORTEST_SECONDS = 0.25
 NATS, NATS_PER_BIN = 25, 0.008  # the least evidence, in all and per bin, that a wrong RIR does not reach by chance
-BLURRED, SHARPENED = -0.15, 0.05  # nats per coefficient
+BLURRED, HARMLESS, SHARPENED = -0.15, -0.007, 0.05  # nats per coefficient
+SHORT_DECAY = 0.2  # seconds
 CLEAR_IMPRINT = 0.1  # nats per bin
 LEAST_MISFIT, MISFIT_SHARE = 5e-4, 0.025
 SEARCH_CHANNELS = 3
@@ -47,10 +44,11 @@ class Fit:
         return LEAST_MISFIT + MISFIT_SHARE * unexplained + min(self.missing, 0.1) / 2
 
 
-def fit_room(room: Prepared, excerpts: np.ndarray, pairs: dict[int, int]) -> Fit | None:
+def fit_room(room: Prepared, excerpts: np.ndarray, pairs: dict[int, int], *, dry: bool) -> Fit | None:
     """The fit of one source to the recording's channels that bear the RIR out, or None if none does.
 
-    `excerpts` is (channels, count, samples), and `pairs` gives the RIR's channel for each recorded one.
+    `excerpts` is (channels, count, samples), and `pairs` gives the RIR's channel for each recorded one. `dry`
+    says that the recording has no audible tail.
     """
     rate, searched = room.measured.rate, list(pairs)[:SEARCH_CHANNELS]
     spectra = {channel: FineSpectrum(excerpts[channel], rate) for channel in searched}
@@ -69,10 +67,14 @@ def fit_room(room: Prepared, excerpts: np.ndarray, pairs: dict[int, int]) -> Fit
     trusted, misfits = {}, {}
     for (channel, row), imprint in zip(pairs.items(), imprints, strict=True):
         misfits[channel], nats, bins = imprint.by_band(ppm, BAND_EDGES)
-        if nats.sum() >= NATS:
-            bands = _trusted(_sharpening(excerpts[channel], response.pick([row])), nats / np.maximum(bins, 1), rate)
-            if nats[bands].sum() >= max(NATS, NATS_PER_BIN * bins[bands].sum()):
-                trusted[channel] = bands
+        single = response.pick([row])
+        sharpening, unheard = try_inverse(excerpts[channel], single, BAND_EDGES)
+        bands = _trusted(sharpening, nats / np.maximum(bins, 1), unheard, rate)
+        # An RIR too short to leave an imprint is taken on trust if the recording is as dry as it, and gets no worse.
+        short = dry and (read_tail(single)[0] or 0) < SHORT_DECAY
+        imprinted = nats[bands].sum() >= max(NATS, NATS_PER_BIN * bins[bands].sum())
+        if imprinted or (bands.any() and sharpening[bins > 0].mean() > (HARMLESS if short else SHARPENED)):
+            trusted[channel] = bands
     if not trusted:
         return None
 
@@ -82,7 +84,7 @@ def fit_room(room: Prepared, excerpts: np.ndarray, pairs: dict[int, int]) -> Fit
     rows = [pairs[channel] for channel in channels]
     return Fit(
         channels=channels,
-        response=_balanced(response.pick(rows), excerpts[channels]),
+        response=balanced(response.pick(rows), excerpts[channels]),
         stretch_ppm=ppm,
         trusted=widest,
         misfits=np.median([misfits[channel] for channel in channels], axis=0),
@@ -90,65 +92,17 @@ def fit_room(room: Prepared, excerpts: np.ndarray, pairs: dict[int, int]) -> Fit
     )
 
 
-def _trusted(sharpening: np.ndarray, imprint: np.ndarray, rate: int) -> np.ndarray:
-    """A band is trusted unless the RIR blurs it. Errors grow with frequency, so above such a band it takes proof.
+def _trusted(sharpening: np.ndarray, imprint: np.ndarray, unheard: np.ndarray, rate: int) -> np.ndarray:
+    """Which bands to deconvolve, given each one's sharpening and imprint, and where the RIR has no gain.
 
-    A clear imprint outweighs blurring, for the right RIR also blurs a noise that comes and goes.
+    A band is trusted unless the RIR blurs it. A clear imprint outweighs blurring, for the right RIR also blurs a noise
+    that comes and goes. Once a band fails, it takes proof: above it, since errors grow with frequency, and everywhere if
+    it lies in the voice's range.
     """
-    trusted = [True]
-    for low, gain, nats in zip(BAND_EDGES, sharpening, imprint, strict=False):
-        holds = gain > (BLURRED if trusted[-1] else SHARPENED) or nats > CLEAR_IMPRINT
-        trusted.append(holds if low < 0.45 * rate else trusted[-1])
-    return np.array(trusted[1:])
-
-
-def _sharpening(excerpts: np.ndarray, response: Response) -> np.ndarray:
-    """How far the inverse of a one-channel `response` lowers the mean log power of each band.
-
-    That is the gain in likelihood under the log-magnitude prior, as the inverse is scaled to a mean log gain of 0. The
-    right RIR makes speech sparser, a wrong one smears it, and a band of steady noise stays near 0.
-    """
-    rate, count = response.rate, excerpts.shape[1]
-    frame = frame_for(rate, 64, 0.5)
-    size = circle_for(count + response.samples.shape[1], [frame])
-    y = on_circle(faded(excerpts / np.abs(excerpts).max(), rate // 10), size)
-    before = frame_power(y, frame, count)
-    level = smooth(before.mean(axis=1), 5)[:, None]
-    floor = (1e-3 * level + 1e-8 * level.mean()).astype(np.float32)
-    band = np.searchsorted(BAND_EDGES, frequencies_of(frame, rate), "right") - 1
-    counts = np.maximum(np.bincount(band, minlength=len(BAND_EDGES) - 1), 1)
-
-    def cost(spectrogram: np.ndarray) -> np.ndarray:
-        return np.bincount(band, np.log(spectrogram + floor).mean(axis=(0, 1)), len(counts)) / counts
-
-    room = response.spectrum(size)[0]
-    gain = power(room) + 1e-20
-    fine = gain / refine(smooth(coarsen(gain, frame.bins), 3) + 1e-15, len(gain))
-    aligned, after = fft.rfft(y) * (room.conj() / np.sqrt(gain)), []
-    for misfit in (0.05, 1.0):
-        log_gain = -0.5 * np.log(fine + misfit)
-        log_gain -= refine(smooth(coarsen(log_gain, frame.bins), 3), len(gain))
-        after.append(cost(frame_power(fft.irfft(aligned * np.exp(log_gain)), frame, count)))
-    return cost(before) - np.min(after, axis=0)
-
-
-def _balanced(response: Response, excerpts: np.ndarray) -> Response:
-    """The response with the gain, polarity and delay that each channel has against the first in the recording.
-
-    Preamplifiers get turned and RIRs trimmed one by one. If all is well, y_c * h_1 equals y_1 * h_c.
-    """
-    if len(excerpts) == 1:
-        return response
-    rate, length = response.rate, response.samples.shape[1]
-    size = fft.next_fast_len(excerpts.shape[2] + length, True)
-    voice = np.abs(fft.rfftfreq(size, 1 / rate) - 1100) < 900
-    first_heard, first_room = fft.rfft(faded(excerpts[0], rate // 10), size), fft.rfft(response.samples[0], size)
-    rows, reach = [response.samples[0]], min(rate // 20, size // 2)
-    for recorded, taps in zip(excerpts[1:], response.samples[1:], strict=True):
-        found = fft.rfft(faded(recorded, rate // 10), size) * first_room * voice
-        expected = first_heard * fft.rfft(taps, size) * voice
-        correlation = np.roll(fft.irfft(np.sum(found * expected.conj(), axis=0), size), reach)[: 2 * reach + 1]
-        best = int(np.abs(correlation).argmax())
-        gain = np.sign(correlation[best]) * np.sqrt(power(found).sum() / power(expected).sum())
-        rows.append(gain * np.pad(taps, reach)[2 * reach - best :][:length])
-    return replace(response, samples=np.array(rows, np.float32))
+    plausible = ((sharpening > BLURRED) | (imprint > CLEAR_IMPRINT)) & ~unheard
+    proven = (sharpening > SHARPENED) & ~unheard
+    suspect = np.logical_or.accumulate(~plausible) | ~plausible[BAND_EDGES[:-1] < min(HIGH_HZ, 0.45 * rate)].all()
+    trusted = np.where(suspect, proven, True)
+    recorded = np.count_nonzero(0.45 * rate > BAND_EDGES)
+    trusted[recorded:] = trusted[recorded - 1]
+    return trusted

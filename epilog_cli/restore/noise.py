@@ -43,21 +43,32 @@ def extend(y: np.ndarray, count: int, level: np.ndarray, fine: np.ndarray) -> np
     return np.concatenate([y[:, :count], fft.irfft(predicted, size)[:, count:]], axis=1)
 
 
-def find_noise(heard: np.ndarray, room: np.ndarray, fine: np.ndarray, frame: Gabor, live: np.ndarray) -> np.ndarray:
-    """The noise power (channels, bins) in the spectrum `heard`, from the frames marked `live`.
+def inverse_filtered(
+    heard: np.ndarray, room: np.ndarray, fine: np.ndarray, frame: Gabor, live: np.ndarray
+) -> np.ndarray:
+    """The `live` frames of the power spectrogram of the spectrum `heard`, with the pauses cleared of reverberation.
 
-    Reverberation fills the pauses, so they are measured after an inverse filter, whose noise gain is then taken out.
+    An inverse filter clears them. Its noise gain is divided out, so that they show the noise as it was recorded.
     """
-    gain = power(room)
-    inverse = room.conj() * (fine / ((gain + 1e-30) * (fine + INVERSE_FLOOR)))
-    frames = power(frame.forward(fft.irfft(inverse * heard))[:, : len(live)][:, live]) / frame.noise_power
-    return pause_level(frames) / (coarsen(power(inverse), frame.bins) + 1e-30)
+    inverse = room.conj() * (fine / ((power(room) + 1e-30) * (fine + INVERSE_FLOOR)))
+    frames = power(frame.forward(fft.irfft(inverse * heard))[:, : len(live)][:, live])
+    return frames / (frame.noise_power * coarsen(power(inverse), frame.bins)[:, None] + 1e-30).astype(np.float32)
 
 
 def pause_level(frames: np.ndarray) -> np.ndarray:
     """The mean power of the steady noise under a power spectrogram (..., frames, bins), from a low quantile."""
     rank = int(QUANTILE * frames.shape[-2])
     return np.partition(frames, rank, axis=-2)[..., rank, :] / -math.log1p(-QUANTILE)
+
+
+def noise_power(frames: np.ndarray) -> float:
+    """The noise level to report: that of the quietest twentieth of a power spectrogram (frames, bins).
+
+    `pause_level` reads higher in the voice's band, which suits the solver, and is the better guess without pauses.
+    """
+    loudness = np.log(frames + 1e-30).sum(axis=1)
+    quietest = np.median(frames[loudness <= np.quantile(loudness, 0.05)], axis=0) / math.log(2)
+    return float(np.minimum(quietest, pause_level(frames)).mean())
 
 
 def steady(noise: np.ndarray) -> np.ndarray:

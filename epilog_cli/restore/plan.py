@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epilog_cli.errors import InputError
-from epilog_cli.restore.fit import SHORTEST_SECONDS, Fit, fit_room
+from epilog_cli.restore.fit import Fit, fit_room
 from epilog_cli.restore.reverberance import Reverberance, measure_reverberance
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.survey import Survey
@@ -14,6 +14,7 @@ from epilog_cli.settings import Settings
 
 DEAD = 1e-8  # of the loudest channel's power
 LOWEST_RATE = 1000
+SHORTEST_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def make_plan(survey: Survey, rate: int, room: Room | None, settings: Settings) 
         pairs = {c: min(c, room.channels - 1) for c in track.channels if c in live and survey.excerpts[c].any()}
         pairs = {c: r for c, r in pairs.items() if prepared.denoised.samples[r].any()}
         if pairs:
-            tracks[index] = replace(track, fit=fit_room(prepared, survey.excerpts, pairs))
+            tracks[index] = replace(track, fit=fit_room(prepared, survey.excerpts, pairs, dry=reverberance.dry))
     if not any(track.fit for track in tracks) and room.is_speech():
         if not is_speech_like(loudest[0], rate):
             raise InputError(

@@ -34,7 +34,7 @@ def explain(plan: Plan, *, has_rir: bool) -> Report:
         return _explain_fits(plan, fits)
 
     decay = round(plan.reverberance.decay, 2)
-    done = "left nearly as it was: it sounds dry" if plan.reverberance.strength < 0.2 else "reverb reduced blind"
+    done = "left nearly as it was: it sounds dry" if plan.reverberance.dry else "reverb reduced blind"
     if not has_rir:
         return Report(mode="blind", explanation=f"no RIR, {done}", decay_seconds=decay)
     if plan.rir_is_speech:

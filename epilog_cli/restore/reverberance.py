@@ -10,7 +10,7 @@ from epilog_cli.restore.noise import frame_power
 
 BAND_EDGES = (200, 400, 650, 1000, 1500, 2200, 3200, 4500)
 LAG_FRAMES, LAG_SECONDS = 3, 0.096
-HALF_STRENGTH = 0.015  # a linger of -18 dB: dry speech measures below -23 dB, speech in ordinary rooms above -16 dB
+HALF_STRENGTH = 0.0135  # -18.7 dB: dry speech lingers below -21 dB, speech in ordinary rooms above -17.5 dB
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,11 @@ class Reverberance:
     @property
     def strength(self) -> float:
         """How much blind dereverberation is called for, from near 0 for dry speech to 1."""
-        return max(1e-4, self.linger**3 / (self.linger**3 + HALF_STRENGTH**3))
+        return max(1e-4, self.linger**4 / (self.linger**4 + HALF_STRENGTH**4))
+
+    @property
+    def dry(self) -> bool:
+        return self.strength < 0.2
 
 
 def measure_reverberance(excerpts: np.ndarray, rate: int) -> Reverberance:
@@ -36,7 +40,9 @@ def measure_reverberance(excerpts: np.ndarray, rate: int) -> Reverberance:
     edges = np.unique(np.searchsorted(frequencies_of(frame, rate), BAND_EDGES).clip(max=frame.bins - 1))
     bands = np.add.reduceat(spectrogram, edges, axis=2)[:, :, :-1]
     before, after = bands[:, :-LAG_FRAMES], bands[:, LAG_FRAMES:]
-    loud = before > np.quantile(bands, 0.6, axis=1, keepdims=True) + 1e-6 * spectrogram.max()
-    linger = float(np.quantile(after[loud] / before[loud], 0.1)) if np.count_nonzero(loud) >= 30 else 0.0
+    noise, middle = np.quantile(bands, [0.05, 0.6], axis=1, keepdims=True)
+    loud = before > np.maximum(middle, 10 * noise) + 1e-6 * spectrogram.max()
+    falls = np.maximum(after - noise, 0)[loud] / before[loud]
+    linger = float(np.quantile(falls, 0.1)) if len(falls) >= 20 else 0.0
     # The direct sound's end makes the first 0.1 s of a fall steeper than the rest, by about a third.
     return Reverberance(linger, 1.3 * LAG_SECONDS * -6 / math.log10(min(max(linger, 1e-6), 0.5)))

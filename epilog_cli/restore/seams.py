@@ -1,5 +1,6 @@
 """Cut a recording into overlapping blocks, work on them in threads, and join the results without a seam."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,9 +11,9 @@ import numpy as np
 
 from epilog_cli.restore.plan import Plan
 
-BLOCK_SECONDS = 10.0
+BLOCK_SECONDS = 15.0
 FADE_SECONDS = 0.1
-BEFORE_SECONDS, AFTER_SECONDS = 0.4, 0.6  # of context at least, as the solution is poorer near a block's edges
+CONTEXT_SECONDS = 1.0  # on each side at least, as the solution is poorer near a block's edges
 
 T = TypeVar("T")
 
@@ -32,13 +33,15 @@ class Span:
 def cut(frames: int, plan: Plan) -> list[Span]:
     """Blocks of equal length. A long RIR makes them and their context longer."""
     tail = max((track.fit.response.samples.shape[1] for track in plan.tracks if track.fit), default=0)
-    before, after = max(round(BEFORE_SECONDS * plan.rate), tail // 4), max(round(AFTER_SECONDS * plan.rate), tail // 2)
-    count = max(1, round(frames / max(BLOCK_SECONDS * plan.rate, 5 * tail)))
+    context = max(round(CONTEXT_SECONDS * plan.rate), tail)
+    count = max(1, math.ceil(frames / max(BLOCK_SECONDS * plan.rate, 6 * tail)))
     fade = round(FADE_SECONDS * plan.rate)
     spans = []
     for first, end in pairwise(frames * k // count for k in range(count + 1)):
         last = min(end + fade, frames)
-        spans.append(Span(max(0, first - before), first, last, min(last + after, frames), min(first, fade), last - end))
+        spans.append(
+            Span(max(0, first - context), first, last, min(last + context, frames), min(first, fade), last - end)
+        )
     return spans
 
 

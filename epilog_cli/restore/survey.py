@@ -51,7 +51,7 @@ def survey(source: Source) -> Survey:
     span = 2 * EXCERPT_SECONDS
     length = source.frames if len(energy) < 2 * span else span * step
     activity = np.convolve(energy.sum(axis=1) ** 0.25, np.ones(min(span, len(energy))), "valid")
-    excerpts = []
+    excerpts: list[np.ndarray] = []
     while len(excerpts) < (1 if length == source.frames else EXCERPTS) and activity.max() > 0:
         first = int(activity.argmax())
         activity[max(0, first - span + 1) : first + span] = 0

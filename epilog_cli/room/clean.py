@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-5  # the share of the energy that the dropped end of the tail ma
 
 @dataclass(frozen=True)
 class Response:
-    """An RIR as float32 `samples` (channels, taps) at `rate`, and the tap of each channel's `direct` sound."""
+    """An RIR as float32 `samples` (channels, taps) at `rate`, and the fractional tap of each `direct` sound."""
 
     samples: np.ndarray
     rate: int
@@ -31,12 +31,17 @@ class Response:
         """The same room with every path taking `ppm` parts per million longer."""
         factor = 1 + ppm * 1e-6
         samples = resample(self.samples.T, self.rate, self.rate * factor).T.astype(np.float32)
-        return replace(self, samples=samples, direct=np.round(self.direct * factor).astype(int))
+        return replace(self, samples=samples, direct=self.direct * factor)
 
     def spectrum(self, size: int) -> np.ndarray:
         """The frequency response on a circle of `size` samples, with the first channel's direct sound at time 0."""
-        padded = np.pad(self.samples, ((0, 0), (0, size - self.samples.shape[1])))
-        return fft.rfft(np.roll(padded, -self.direct[0], axis=1))
+        phase = (2 * np.pi * self.direct[0] * fft.rfftfreq(size)).astype(np.float32)
+        return fft.rfft(self.samples, size) * (np.cos(phase) + 1j * np.sin(phase))
+
+    @property
+    def polarity(self) -> int:
+        """The sign of the first channel's direct sound."""
+        return -1 if self.samples[0, : round(self.direct[0]) + 1][-1] < 0 else 1
 
 
 def crop(samples: np.ndarray, rate: int, new_rate: int) -> Response:
@@ -56,7 +61,7 @@ def crop(samples: np.ndarray, rate: int, new_rate: int) -> Response:
     size = fft.next_fast_len(max(taps.shape[1], 1024), True)
     weights = speech_shape(fft.rfftfreq(size, 1 / new_rate))
     gain = np.sqrt(np.max(np.abs(fft.rfft(taps, size)) ** 2 @ weights) / weights.sum())
-    return Response((taps / gain).astype(np.float32), new_rate, np.round(direct * new_rate / rate).astype(int))
+    return Response((taps / gain).astype(np.float32), new_rate, direct * new_rate / rate)
 
 
 def denoise(response: Response) -> Response:
@@ -77,7 +82,7 @@ def denoise(response: Response) -> Response:
 
 def read_tail(response: Response) -> tuple[float | None, float]:
     """The decay time in seconds (None without a tail), and the share of the energy that a cut took off the end."""
-    energy = _frame_energy(response.samples[0, response.direct[0] :], response.rate, 0.02)
+    energy = _frame_energy(response.samples[0, round(response.direct[0]) :], response.rate, 0.02)
     total, tail = energy.sum(), energy[2:]
     tail = tail[: np.count_nonzero(np.maximum.accumulate(tail[::-1]) > 1e-4 * tail.max(initial=0))]
     if len(tail) < 3 or tail.sum() < 1e-4 * total:

@@ -22,9 +22,9 @@ def admm(
 ) -> Solution:
     """Minimise F(x) + lambda coupling(z, sigma) + lambda gamma R(tau), with z = G x, sigma = copy and tau = L copy.
 
-    `start` is the first x, and sets the precision. A `sigma` makes it a warm start: `start` is then taken to fit the data,
-    noise and all, and is first shrunk as that sigma says. The loop ends after `iterations`, or once z moves by less
-    than `tolerance` per coefficient (RMS) in one of them. A `relaxation` between 1 and 2 lengthens the steps in z.
+    `start` is the first x, and sets the precision. A `sigma` makes it a warm start: `start` is then taken to fit the
+    data, noise and all, and is first shrunk as that sigma says. The loop ends after `iterations`, or once z moves by
+    less than `tolerance` per coefficient (RMS) in one of them. A `relaxation` from 1 to 2 lengthens the steps in z.
 
     The log has the objective at (x, copy), where the constraints hold, or at the split variables if the coupling may be
     infinite there. The primal residual is the norm of the constraints' gaps; the dual residual is rho times the norm

@@ -1,0 +1,49 @@
+"""Try an RIR's inverse on a recording, and see what it does to each band."""
+
+import numpy as np
+from scipy import fft
+
+from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle
+from epilog_cli.restore.noise import frame_power, pause_level
+from epilog_cli.room.clean import Response
+from epilog_cli.solver.arrays import power
+from epilog_cli.spectra import coarsen, faded, holes, refine, smooth, speech_through
+
+MISFITS = (0.05, 1.0)  # a sharp and a gentle inverse: the better one counts
+
+
+def try_inverse(excerpts: np.ndarray, response: Response, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each band between `edges` (Hz): its sharpening, and whether it holds speech for which the RIR has no gain.
+
+    Sharpening is how far the inverse of the one-channel `response` lowers the mean log power of `excerpts` (count,
+    samples). That is the gain in likelihood under the log-magnitude prior, as the inverse has a mean log gain of 0. The
+    right RIR makes speech sparser, a wrong one smears it, and a band of steady noise stays near 0.
+    """
+    rate, count = response.rate, excerpts.shape[1]
+    frame = frame_for(rate, 64, 0.5)
+    size, frequencies = circle_for(count + response.samples.shape[1], [frame]), frequencies_of(frame, rate)
+    y = on_circle(faded(excerpts / np.abs(excerpts).max(), rate // 10), size)
+    before = frame_power(y, frame, count)
+    level = smooth(before.mean(axis=(0, 1)), 5) + 1e-20
+    floor = (1e-3 * level + 1e-8 * level.mean()).astype(np.float32)
+    band = np.searchsorted(edges, frequencies, "right") - 1
+
+    def by_band(values: np.ndarray) -> np.ndarray:
+        return np.bincount(band, values, len(edges) - 1) / np.maximum(np.bincount(band, minlength=len(edges) - 1), 1)
+
+    def cost(spectrogram: np.ndarray) -> np.ndarray:
+        return by_band(np.log(spectrogram + floor).mean(axis=(0, 1)))
+
+    room = response.spectrum(size)[0]
+    gain = power(room) + 1e-20
+    room_level = smooth(coarsen(gain, frame.bins), 3) + 1e-15
+    aligned, fine = fft.rfft(y) * (room.conj() / np.sqrt(gain)), gain / refine(room_level, len(gain))
+    after = []
+    for misfit in MISFITS:
+        log_gain = -0.5 * np.log(fine + misfit)
+        log_gain -= refine(smooth(coarsen(log_gain, frame.bins), 3), len(gain))
+        after.append(cost(frame_power(fft.irfft(aligned * np.exp(log_gain)), frame, count)))
+
+    speech = level - 2 * pause_level(before).mean(axis=0)
+    unheard = holes(room_level) & (speech > 100 * speech_through(level, room_level, frequencies) * room_level)
+    return cost(before) - np.min(after, axis=0), by_band(unheard) > 0.3

@@ -1,0 +1,60 @@
+"""Long recordings."""
+
+import io
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scenes import RATE, record, rms, room, si_snr, speech
+
+from epilog_cli import dereverb, dereverb_with_report
+from epilog_cli.presets import load_settings
+from epilog_cli.restore import seams
+from epilog_cli.restore.room import Room
+from epilog_cli.restore.stream import restore
+
+DRY, RIR = speech(seconds=60), room(decay=0.8)
+WET = record(DRY, RIR, 25)
+
+
+@pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
+def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, monkeypatch):
+    blocks = dereverb_with_report(WET, RATE, rir)
+    monkeypatch.setattr(seams, "BLOCK_SECONDS", 100)
+    whole = dereverb_with_report(WET, RATE, rir)
+    assert ([log.block for log in blocks.logs], len(whole.logs)) == ([1, 2, 3, 4], 1)
+    assert si_snr(blocks.samples, DRY) > si_snr(whole.samples, DRY) - 0.3
+    joins = np.concatenate([np.arange(-800, 1600) + k * 15 * RATE for k in (1, 2, 3)])
+    assert si_snr(blocks.samples[joins], DRY[joins]) > si_snr(whole.samples[joins], DRY[joins]) - 0.5
+
+
+def test_one_gain_holds_for_the_file_and_noise_is_followed():
+    half = len(DRY) // 2
+    dry = DRY * np.where(np.arange(len(DRY)) < half, 1, 0.3)
+    wet = np.concatenate([record(dry, RIR, 35)[:half], record(dry, RIR, 20)[half:]])
+    restored = dereverb(wet, RATE, RIR)
+    assert rms(restored[half:]) / rms(restored[:half]) == pytest.approx(rms(dry[half:]) / rms(dry[:half]), rel=0.05)
+    for part in (slice(half - RATE), slice(half + RATE, None)):
+        assert si_snr(restored[part], dry[part]) > si_snr(dereverb(wet[part], RATE, RIR), dry[part]) - 0.5
+
+
+def test_a_silent_block_stays_silent():
+    restored = dereverb(np.pad(WET[: 8 * RATE], (37 * RATE, 0)), RATE, RIR)
+    assert not restored[: 15 * RATE].any()
+    assert si_snr(restored[37 * RATE :], DRY[: 8 * RATE]) > 15
+
+
+def test_threads_change_nothing_and_no_read_is_longer_than_a_block():
+    reads, shares = [], []
+
+    def read(start, stop):
+        reads.append(stop - start)
+        return WET[start:stop, None]
+
+    source = SimpleNamespace(rate=RATE, frames=len(WET), channels=1, read=read)
+    restored = restore(
+        source, Room(RIR, RATE), load_settings(), scratch=io.BytesIO(), threads=3, on_progress=shares.append
+    )
+    np.testing.assert_array_equal(np.concatenate(list(restored.chunks()))[:, 0], dereverb(WET, RATE, RIR))
+    assert max(reads) < 18 * RATE
+    assert shares == pytest.approx([0.25, 0.5, 0.75, 1], abs=0.01)
