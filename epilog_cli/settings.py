@@ -19,7 +19,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
 }
 RANGES = {
     "iterations": (1, 1_000_000),
-    "tolerance": (0, 1000),
+    "tolerance": (0, 1e6),
     "lambda": (1e-6, 1e6),
     "rho": (1e-6, 1e6),
     "alpha": (1e-3, 1e3),

@@ -28,7 +28,7 @@ def refine(values: np.ndarray, bins: int) -> np.ndarray:
 
 def speech_shape(frequencies: np.ndarray) -> np.ndarray:
     """A generous outline of the long-term power spectrum of speech: highest from 100 to 400 Hz, and never above 1."""
-    return 1 / (1 + (frequencies / 400) ** 2) / (1 + (90 / (frequencies + 1)) ** 4)
+    return 1 / (1 + (frequencies / 400) ** 2) / (1 + (frequencies / 6000) ** 2) / (1 + (90 / (frequencies + 1)) ** 4)
 
 
 def speech_through(level: np.ndarray, room_level: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

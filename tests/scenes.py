@@ -38,7 +38,7 @@ def record(dry, rir, snr=30, seed=0):
 
 def paper_pair(length=4096):
     """Dry speech, its noisy circular convolution at the solver's scale, and an RIR of unit energy."""
-    dry, rir = speech()[4000 : 4000 + length], room(decay=0.2) / 2
+    dry, rir = speech(RATE, 0.5 + length / RATE)[4000:], room(decay=0.2) / 2
     wet = np.fft.irfft(np.fft.rfft(dry) * np.fft.rfft(rir, length))
     y = wet / rms(wet) + 0.1 * np.random.default_rng(0).standard_normal(length)
     return dry, y * np.sqrt(128) / rms(y), rir

@@ -30,8 +30,8 @@ def objective(x, sigma, y, rir, lam=0.82, alpha=0.89, gamma=0.83, epsilon=0.13):
     return np.sum((wet - y) ** 2) / 2, lam * (psi.sum() + gamma * np.abs(fft.dct(sigma, norm="ortho")[:, 1:]).sum())
 
 
-def algorithm_1(y, rir, iterations, rho=0.99, lam=0.82, alpha=0.89, gamma=0.83, epsilon=0.13):
-    """x, and each iteration's fidelity, regularizer, primal residual and dual residual."""
+def algorithm_1(y, rir, iterations, rho=0.99, lam=0.82, alpha=0.89, gamma=0.83, epsilon=0.13, *, logged=True):
+    """x, and if `logged` each iteration's fidelity, regularizer, primal residual and dual residual."""
     response, mu = fft.rfft(rir, len(y)), lam / rho
     z = dgt(np.zeros(len(y)))
     sigma = np.full(z.shape, np.log(np.sqrt(epsilon) / alpha))
@@ -51,6 +51,8 @@ def algorithm_1(y, rir, iterations, rho=0.99, lam=0.82, alpha=0.89, gamma=0.83, 
         tau = np.sign(l_tilde + zeta_tau) * np.maximum(np.abs(l_tilde + zeta_tau) - mu * gamma * w, 0)
         gaps = gx - z, tilde - sigma, l_tilde - tau
         zeta_z, zeta_sigma, zeta_tau = zeta_z + gaps[0], zeta_sigma + gaps[1], zeta_tau + gaps[2]
+        if not logged:
+            continue
         moves = [new - before for new, before in zip((z, sigma, tau), old, strict=True)]
         primal, dual = (np.sqrt(sum(np.linalg.norm(part) ** 2 for part in parts)) for parts in (gaps, moves))
         log.append((*objective(x, tilde, y, rir, lam, alpha, gamma, epsilon), primal, rho * dual))

@@ -72,7 +72,7 @@ FILE, FILE_OR_STREAM, COUNT = FileName(), FileName(stream=True), click.IntRange(
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object per input to stdout.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 @click.option("--manifest", type=FILE, help="A CSV with the columns input, rir and optionally output.")
-@click.option("-j", "--jobs", type=COUNT, metavar="N", help="Cores to use. Default: all, at most 4.")
+@click.option("-j", "--jobs", type=COUNT, metavar="N", help="Cores to use. Default: up to 2 for a file, 4 for a batch.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files.")
 @click.pass_context
 def dereverb(ctx: click.Context, preset: str | None, **given: Any) -> None:

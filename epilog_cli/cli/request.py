@@ -16,7 +16,7 @@ from epilog_cli.jobs.naming import with_logs
 from epilog_cli.jobs.plan import from_inputs, from_manifest, is_folder, make_plan
 from epilog_cli.settings import Settings
 
-DEFAULT_CORES = 4  # at most: each takes memory, and the machine may be shared
+BATCH_CORES, FILE_CORES = 4, 2  # at most, unless asked: each takes memory, and the machine may be shared
 PLOT_EXTENSIONS = (".png", ".svg", ".pdf")
 
 
@@ -131,7 +131,7 @@ class Request:
         return batch if self.log or self.no_log else with_logs(batch), earlier
 
     def _outcomes(self, todo: list[Files], options: Options, reporter: Reporter) -> Generator[tuple[Files, Outcome]]:
-        cores = self.jobs or min(DEFAULT_CORES, available_cores())
+        cores = self.jobs or min(BATCH_CORES if len(todo) > 1 else FILE_CORES, available_cores())
         if not todo:
             return
         if self.scheduler:

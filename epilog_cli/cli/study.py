@@ -149,9 +149,9 @@ def _draw(
 
 
 def _cores(jobs: int | None) -> int:
-    from epilog_cli.cli.request import DEFAULT_CORES, available_cores
+    from epilog_cli.cli.request import BATCH_CORES, available_cores
 
-    return jobs or min(DEFAULT_CORES, available_cores())
+    return jobs or min(BATCH_CORES, available_cores())
 
 
 def _bar(total: int) -> Any:

@@ -1,10 +1,11 @@
-"""Solve a whitened deconvolution an octave at a time.
+"""Solve a whitened deconvolution a band at a time.
 
 Convolution does not mix frequencies, so a slice of the spectrum is a problem of its own at a lower rate. Each can then
-stop when it is done, and the high octaves, which hold most of the samples and little of the speech, are done early.
+stop when it is done, and the high bands, which hold most of the samples and little of the speech, are done early.
 """
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +19,7 @@ from epilog_cli.solver.arrays import power
 START_NOISE = 0.1  # the noise-to-signal ratio of the inverse filter that gives the start
 GATE = 4.0  # the power, against the noise, at which the first guess keeps half
 RELAXATION = 1.6
+TOLERANCE_GROWTH = 0.5
 
 
 def solve_bands(
@@ -30,11 +32,14 @@ def solve_bands(
     """
     top = heard.shape[1] - 1
     source, logs = np.empty(top + 1, heard.dtype), []
-    for low, high in pairwise([0, *(top >> k for k in range(halvings(rate), -1, -1))]):
+    lowest = top >> halvings(rate)
+    for low, high in pairwise([0, lowest, *range(2 * lowest, top + 1, 2 * lowest)]):
         band, factor = slice(low, high + 1), top // (high - low)
         slower = [Gabor(frame.size // factor, frame.hop // factor) for frame in frames]
         unit = math.sqrt(factor * frames[0].noise_power)  # so that the noise has power 1 in every coefficient
-        spectrum, steps = _solve(heard[:, band] / unit, room[:, band], observed // factor, slower, settings)
+        # The ear weighs octaves, so a coefficient counts for less the higher it lies.
+        laxer = replace(settings, tolerance=settings.tolerance * max(1, low / lowest) ** TOLERANCE_GROWTH)
+        spectrum, steps = _solve(heard[:, band] / unit, room[:, band], observed // factor, slower, laxer)
         source[band] = unit * spectrum
         logs.append(steps)
     return source, [_summed(bands) for bands in zip(*logs, strict=True)]

@@ -96,8 +96,8 @@ def _trusted(sharpening: np.ndarray, imprint: np.ndarray, unheard: np.ndarray, r
     """Which bands to deconvolve, given each one's sharpening and imprint, and where the RIR has no gain.
 
     A band is trusted unless the RIR blurs it. A clear imprint outweighs blurring, for the right RIR also blurs a noise
-    that comes and goes. Once a band fails, it takes proof: above it, since errors grow with frequency, and everywhere if
-    it lies in the voice's range.
+    that comes and goes. Once a band fails, it takes proof: above it, since errors grow with frequency, and everywhere
+    if it lies in the voice's range.
     """
     plausible = ((sharpening > BLURRED) | (imprint > CLEAR_IMPRINT)) & ~unheard
     proven = (sharpening > SHARPENED) & ~unheard

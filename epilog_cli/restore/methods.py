@@ -50,7 +50,7 @@ def regularizer_for(settings: Settings) -> Regularizer:
 
 
 def halvings(rate: int) -> int:
-    """How many octaves are split off the top before what is left ends below LOWEST_BAND_HZ."""
+    """How often the full band has to be halved to end at LOWEST_BAND_HZ or below."""
     return max(0, math.ceil(math.log2(rate / 2 / LOWEST_BAND_HZ)))
 
 

@@ -15,6 +15,7 @@ SMOOTH_HZ = 20
 LOW_HZ, HIGH_HZ = 100, 4000  # where speech is strong enough to show the pattern
 MAX_STRETCH_PPM = 5000
 STRETCH_NATS = 12  # less evidence than this for a stretch is chance
+SURE_NATS = 1000  # a peak this high at no stretch spares the search
 MISFITS = np.array([0.01, 0.03, 0.1, 0.3, 1, 3, 10])
 
 
@@ -72,11 +73,14 @@ def evidence_for(imprints: list[Imprint], ppm: float, edges: np.ndarray) -> floa
 def find_stretch(imprints: list[Imprint], edges: np.ndarray) -> float:
     """How much longer, in parts per million, the room's paths took during the recording than in the RIR."""
 
+    @cache
     def nats(ppm: int, misfit: float) -> float:
         return sum(imprint.nats(ppm, misfit) for imprint in imprints)
 
-    best = max(range(-MAX_STRETCH_PPM, MAX_STRETCH_PPM + 1, 250), key=lambda ppm: nats(ppm, 0.5))
-    sharp_nats = cache(partial(nats, misfit=0.1))
+    rough_nats, sharp_nats = partial(nats, misfit=0.5), partial(nats, misfit=0.1)
+    best = max((0, -250, 250), key=rough_nats)
+    if best or rough_nats(0) < SURE_NATS:
+        best = max(range(-MAX_STRETCH_PPM, MAX_STRETCH_PPM + 1, 250), key=rough_nats)
     for step in (128, 64, 32, 16, 8):
         best = max((best, best - step, best + step), key=sharp_nats)
     # Bands that match at no stretch favour one by chance; a misfit of their own takes that away.

@@ -1,0 +1,167 @@
+"""Print the tables of docs/speed.md. Each speed is a ratio of wall-clock times taken in turn, the best of three.
+
+    pip install nara-wpe
+    python scripts/speed.py [--long]
+
+Needs Linux, two idle cores and about six minutes; --long adds the hour-long file and about five more.
+"""
+
+import argparse
+import cProfile
+import os
+import pstats
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import chdir
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+
+import numpy as np  # noqa: E402
+import soundfile  # noqa: E402
+from nara_wpe.utils import istft, stft  # noqa: E402
+from nara_wpe.wpe import wpe  # noqa: E402
+
+import epilog_cli  # noqa: E402
+
+scenes, transcription = import_module("scenes"), import_module("transcription")
+EPILOG = [sys.executable, "-m", "epilog_cli"]
+CORES = sorted(os.sched_getaffinity(0))
+REPEATS = 3
+
+
+def times(*jobs: Callable[[], object]) -> list[float]:
+    """The least time of each job. They take turns, so that a busy spell hits all alike."""
+
+    def once(job: Callable[[], object]) -> float:
+        start = time.perf_counter()
+        job()
+        return time.perf_counter() - start
+
+    return np.min([[once(job) for job in jobs] for _ in range(REPEATS)], axis=0).tolist()
+
+
+def command(*arguments: str) -> Callable[[], object]:
+    return partial(subprocess.run, arguments, check=True, stdout=subprocess.DEVNULL)
+
+
+def dereverb(arguments: str) -> Callable[[], object]:
+    return command(*EPILOG, "dereverb", "--force", "--quiet", *arguments.split())
+
+
+def minute(rate: int) -> tuple[np.ndarray, np.ndarray]:
+    """Write wet.wav and rir.wav: the bundled sentence, repeated, in a room of 0.7 s with noise 30 dB down."""
+    dry, rir = scenes.speech(rate, 60), scenes.room(decay=0.7, rate=rate)
+    wet = scenes.record(dry, rir)
+    soundfile.write("wet.wav", wet, rate)
+    soundfile.write("rir.wav", rir, rate, "FLOAT")
+    return dry, wet
+
+
+def repeat(wet: np.ndarray, rate: int, minutes: int) -> None:
+    with soundfile.SoundFile("long.wav", "w", rate, 1) as file:
+        for _ in range(minutes):
+            file.write(wet)
+
+
+def nara(wet: np.ndarray, rate: int) -> np.ndarray:
+    size = 512 * rate // 16000
+    spectra = wpe(stft(wet[None], size, size // 4).transpose(2, 0, 1), taps=30, delay=2, iterations=3)
+    return istft(spectra.transpose(1, 2, 0), size, size // 4)
+
+
+def row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def against_nara(rate: int) -> None:
+    dry, wet = minute(rate)
+    options = {"default": "--rir rir.wav", "fast": "--rir rir.wav --preset fast", "blind": ""}
+    jobs = [dereverb(f"wet.wav -o {name}.wav {flags}") for name, flags in options.items()]
+    theirs, default, fast, blind = times(partial(nara, wet, rate), *jobs)
+    loss = np.subtract(*(scenes.si_snr(soundfile.read(f"{name}.wav")[0], dry) for name in ("default", "fast")))
+    at = f"a minute at {rate // 1000} kHz"
+    row(f"`default`, {at}", f"{default:.2f} s", f"{theirs / default:.1f} x nara_wpe's speed", "3 x")
+    row(f"`fast`, {at}", f"{fast:.2f} s", f"{theirs / fast:.1f} x, {loss:.1f} dB below `default`", "6 x, 1.5 dB")
+    row(f"no RIR, {at}", f"{blind:.2f} s", f"{theirs / blind:.1f} x", "1 x")
+
+
+def against_transcription() -> None:
+    dry, y, rir = scenes.paper_pair(16 * 8000)
+    results: dict[str, np.ndarray] = {}
+    theirs, ours = times(
+        lambda: results.update(plain=transcription.algorithm_1(y, rir, 1000, logged=False)[0]),
+        lambda: results.update(fast=epilog_cli.dereverb(y, 8000, rir, preset="paper-c-ii")),
+    )
+    gap = abs(scenes.si_snr(results["plain"], dry) - scenes.si_snr(results["fast"], dry))
+    result = f"{theirs / ours:.1f} x the transcription's, {gap:.3f} dB apart"
+    row("`paper-c-ii`, 16 s at 8 kHz", f"{ours:.2f} s", result, "5 x, 0.05 dB")
+
+
+def start_up() -> None:
+    ours, theirs = times(command(*EPILOG, "--help"), command(sys.executable, "-c", "import scipy.fft, soundfile"))
+    row("`epilog --help`", f"{ours:.2f} s", f"{ours / theirs:.2f} of importing `scipy.fft` and `soundfile`", "0.5")
+
+
+def fft_share() -> None:
+    _, wet = minute(16000)
+    with cProfile.Profile() as profile:
+        epilog_cli.dereverb(wet, 16000, soundfile.read("rir.wav")[0])
+    spent = pstats.Stats(profile).get_stats_profile()
+    transforms = [entry for name, entry in spent.func_profiles.items() if "fft" in name and "built-in" in name]
+    share = sum(entry.tottime for entry in transforms) / spent.total_tt
+    row("FFTs and DCTs in `default` at 16 kHz", "", f"{share:.0%} of the time after start-up", "")
+
+
+def two_cores() -> None:
+    _, wet = minute(16000)
+    repeat(wet, 16000, 10)
+    Path("batch").mkdir()
+    for number in range(60):
+        soundfile.write(f"batch/{number}.wav", np.roll(wet, 16000 * number)[: 10 * 16000], 16000)
+    for what, arguments in {"60 files of 10 s": "batch --out-dir clean", "one file of 10 min": "long.wav"}.items():
+        one, two = times(*(dereverb(f"{arguments} --rir rir.wav --jobs {jobs}") for jobs in (1, 2)))
+        row(f"two cores, {what}", f"{two:.1f} s", f"{one / two:.2f} x one core", "1.7 x")
+
+
+def long_files() -> None:
+    """Peak memory comes from a small go-between, as a child of this process would count its pages too."""
+    measure = "import resource as r, subprocess, sys; subprocess.run(sys.argv[1:], check=True)"
+    measure += "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    _, wet = minute(48000)
+    print("\n| minutes at 48 kHz | time | peak memory |\n|---|---|---|")
+    for minutes in (1, 10, 60):
+        repeat(wet, 48000, minutes)
+        start = time.perf_counter()
+        arguments = [*EPILOG, "dereverb", "long.wav", "--rir", "rir.wav", "--force", "--quiet"]
+        kibibytes = int(subprocess.check_output([sys.executable, "-c", measure, *arguments]))
+        row(str(minutes), f"{time.perf_counter() - start:.1f} s", f"{kibibytes * 1024 / 1e6:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--long", action="store_true", help="also measure files of 1, 10 and 60 minutes")
+    long = parser.parse_args().long
+    print("| what | time | result | target |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        os.sched_setaffinity(0, CORES[:1])
+        against_nara(16000)
+        against_nara(48000)
+        against_transcription()
+        start_up()
+        fft_share()
+        os.sched_setaffinity(0, CORES[:2])
+        two_cores()
+        if long:
+            long_files()
+
+
+if __name__ == "__main__":
+    main()
