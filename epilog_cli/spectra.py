@@ -1,5 +1,7 @@
 """Smoothing of power spectra, and moving them between frequency grids. Frequency is the last axis, 0 to Nyquist."""
 
+from functools import lru_cache
+
 import numpy as np
 
 
@@ -20,10 +22,21 @@ def coarsen(values: np.ndarray, bins: int) -> np.ndarray:
 
 def refine(values: np.ndarray, bins: int) -> np.ndarray:
     """A coarse spectrum on `bins` points, interpolated linearly, in float32."""
-    coarse = values.shape[-1]
-    at, known = np.linspace(0, coarse - 1, bins), np.arange(coarse)
-    rows = [np.interp(at, known, row) for row in values.reshape(-1, coarse)]
-    return np.array(rows, np.float32).reshape(*values.shape[:-1], bins)
+    counts, fractions = _between(values.shape[-1], bins)
+    values = values.astype(np.float32)
+    fine = np.repeat(np.diff(values), counts, axis=-1)
+    fine *= fractions
+    fine += np.repeat(values[..., :-1], counts, axis=-1)
+    return fine
+
+
+@lru_cache(4)
+def _between(coarse: int, fine: int) -> tuple[np.ndarray, np.ndarray]:
+    """How many fine points lie in each coarse step, and how far along it each is."""
+    position = np.linspace(0, coarse - 1, fine)
+    step = np.minimum(position.astype(int), coarse - 2)
+    # Short of 1, so that rounding cannot take a steep fall between positive values below zero.
+    return np.bincount(step, minlength=coarse - 1), np.minimum(position - step, 1 - 1e-6).astype(np.float32)
 
 
 def speech_shape(frequencies: np.ndarray) -> np.ndarray:

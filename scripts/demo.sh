@@ -10,6 +10,6 @@ epilog dereverb docs/example/reverberant.wav --rir docs/example/rir.wav -o out/r
 epilog evaluate docs/example/reverberant.wav out/restored.wav --reference docs/example/dry.wav --json | python -c '
 import json, sys
 for when, line in zip(("before", "after"), sys.stdin, strict=True):
-    print("SI-SNR {:6} {:5.1f} dB".format(when, json.loads(line)["si_snr"]))
+    print("SI-SNR {:6} {:5.1f} dB".format(when, json.loads(line)["si_snr_db"]))
 '
 echo "The result is out/restored.wav. For your own files: source .venv/bin/activate, then epilog --help."

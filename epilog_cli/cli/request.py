@@ -14,6 +14,7 @@ from epilog_cli.files import STREAM, exists
 from epilog_cli.jobs.job import Files, Options, Outcome
 from epilog_cli.jobs.naming import with_logs
 from epilog_cli.jobs.plan import from_inputs, from_manifest, is_folder, make_plan
+from epilog_cli.jobs.startup import prepare_process
 from epilog_cli.settings import Settings
 
 BATCH_CORES, FILE_CORES = 4, 2  # at most, unless asked: each takes memory, and the machine may be shared
@@ -143,6 +144,7 @@ class Request:
 
             yield from run_locally(todo, options, cores=cores)
         else:
+            prepare_process()
             from epilog_cli.jobs.process import process
 
             for files in todo:

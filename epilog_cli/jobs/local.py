@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from epilog_cli.jobs.job import Files, Options, Outcome, worker_lost
+from epilog_cli.jobs.startup import prepare_process
 
 ATTEMPTS = 2
 GRACE = 5  # seconds that a worker gets to remove its temporary files
@@ -84,6 +85,7 @@ class Worker:
 
 
 def _serve(pipe: Connection, options: Options, threads: int) -> None:
+    prepare_process()
     from epilog_cli.jobs.process import process
 
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

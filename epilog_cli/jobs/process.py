@@ -18,7 +18,6 @@ from epilog_cli.audio.write import Encoding, write_stream
 from epilog_cli.errors import EpilogError
 from epilog_cli.files import STREAM, atomic, exists, temporary_file, writing
 from epilog_cli.jobs import log
-from epilog_cli.jobs.allocator import keep_freed_memory
 from epilog_cli.jobs.job import Files, Options, Outcome, failure
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.stream import BlockLog, Restored, restore
@@ -34,7 +33,6 @@ def process(
     files: Files, options: Options, *, threads: int = 1, on_progress: Callable[[float], None] | None = None
 ) -> Outcome:
     """Restore `files.input` and write all that belongs to it. A failure is returned, not raised."""
-    keep_freed_memory()
     try:
         with writing("stdout" if files.output == STREAM else files.output), ExitStack() as stack:
             return _process(files, options, stack, threads, on_progress)

@@ -1,7 +1,7 @@
 """Solve a whitened deconvolution a band at a time.
 
-Convolution does not mix frequencies, so a slice of the spectrum is a problem of its own at a lower rate. Each can then
-stop when it is done, and the high bands, which hold most of the samples and little of the speech, are done early.
+Convolution does not mix frequencies, so a slice of the spectrum is a problem of its own at a lower rate. The high
+bands hold most of the samples and little of the speech, so they get fewer iterations and less overlap.
 """
 
 import math
@@ -13,13 +13,13 @@ from scipy import fft
 
 from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings import Settings
-from epilog_cli.solver import CutOut, Gabor, Problem, Step, admm
+from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
 from epilog_cli.solver.arrays import power
 
 START_NOISE = 0.1  # the noise-to-signal ratio of the inverse filter that gives the start
 GATE = 4.0  # the power, against the noise, at which the first guess keeps half
-RELAXATION = 1.6
-TOLERANCE_GROWTH = 0.5
+RELAXATION = 1.8
+ITERATION_TENTHS = (10, 7, 4, 3)  # by band, from the lowest
 
 
 def solve_bands(
@@ -28,42 +28,42 @@ def solve_bands(
     """The source's spectrum, as the mean over `frames`, and each frame's log.
 
     `heard` and `room` are spectra (channels, bins) on one circle, whose first `observed` samples were recorded with
-    white noise of variance 1.
+    white noise of variance 1, and whose others are predicted.
     """
     top = heard.shape[1] - 1
-    source, logs = np.empty(top + 1, heard.dtype), []
     lowest = top >> halvings(rate)
-    for low, high in pairwise([0, lowest, *range(2 * lowest, top + 1, 2 * lowest)]):
+    source, logs = np.empty(top + 1, heard.dtype), []
+    for number, (low, high) in enumerate(pairwise([0, lowest, *range(2 * lowest, top + 1, 2 * lowest)])):
         band, factor = slice(low, high + 1), top // (high - low)
-        slower = [Gabor(frame.size // factor, frame.hop // factor) for frame in frames]
-        unit = math.sqrt(factor * frames[0].noise_power)  # so that the noise has power 1 in every coefficient
-        # The ear weighs octaves, so a coefficient counts for less the higher it lies.
-        laxer = replace(settings, tolerance=settings.tolerance * max(1, low / lowest) ** TOLERANCE_GROWTH)
-        spectrum, steps = _solve(heard[:, band] / unit, room[:, band], observed // factor, slower, laxer)
-        source[band] = unit * spectrum
+        hops = [min(2 * frame.hop, frame.size // 2) if number else frame.hop for frame in frames]
+        slower = [Gabor(frame.size // factor, hop // factor) for frame, hop in zip(frames, hops, strict=True)]
+        unit = math.sqrt(factor * slower[0].noise_power)  # so that the noise has power 1 in every coefficient
+        y, rir = heard[:, band] * (1 / unit), room[:, band]
+        if number:  # up here the room rings less, and the prediction past the edges is good enough
+            fidelity = Convolution.from_spectra(y, rir)
+        else:
+            fidelity = CutOut(fft.irfft(y), fft.irfft(rir), observed // factor, relaxation=RELAXATION)
+        iterations = math.ceil(settings.iterations * ITERATION_TENTHS[min(number, len(ITERATION_TENTHS) - 1)] / 10)
+        x, steps = _solve(fidelity, slower, replace(settings, iterations=iterations))
+        source[band] = fft.rfft(unit * x)
         logs.append(steps)
     return source, [_summed(bands) for bands in zip(*logs, strict=True)]
 
 
-def _solve(
-    heard: np.ndarray, room: np.ndarray, observed: int, frames: list[Gabor], settings: Settings
-) -> tuple[np.ndarray, list[list[Step]]]:
-    fidelity = CutOut(fft.irfft(heard), fft.irfft(room), observed, relaxation=RELAXATION)
-    regularizer, total, logs = regularizer_for(settings), np.zeros(fidelity.length, np.float32), []
-    for frame in frames:
-        start = fidelity.prox(np.zeros_like(total), 1 / START_NOISE)
-        solution = admm(
-            Problem(fidelity, frame, regularizer, settings.lambda_),
-            start,
+def _solve(fidelity: Convolution, frames: list[Gabor], settings: Settings) -> tuple[np.ndarray, list[list[Step]]]:
+    solutions = [
+        admm(
+            Problem(fidelity, frame, regularizer_for(settings), settings.lambda_),
+            fidelity.inverse(START_NOISE),
             rho=settings.rho,
             iterations=settings.iterations,
             tolerance=settings.tolerance,
             relaxation=RELAXATION,
-            sigma=regularizer.link(_gated(frame.forward(start))),
+            guess=_gated,
         )
-        total += solution.x
-        logs.append(solution.steps)
-    return fft.rfft(total) / len(frames), logs
+        for frame in frames
+    ]
+    return np.mean([solution.x for solution in solutions], axis=0), [solution.steps for solution in solutions]
 
 
 def _gated(z: np.ndarray) -> np.ndarray:

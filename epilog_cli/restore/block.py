@@ -9,8 +9,8 @@ from scipy import fft
 from epilog_cli.restore.blind import dereverb_blind
 from epilog_cli.restore.deconvolve import deconvolve
 from epilog_cli.restore.fit import Fit
-from epilog_cli.restore.methods import circle_for, frame_for, on_circle
-from epilog_cli.restore.noise import frame_power, noise_power
+from epilog_cli.restore.methods import analysis_frame
+from epilog_cli.restore.noise import frame_power, noise_power, pause_level
 from epilog_cli.restore.plan import Plan, Track, live_channels
 from epilog_cli.restore.reverberance import measure_reverberance
 from epilog_cli.settings import Settings
@@ -99,5 +99,5 @@ def _cross_over(dry: np.ndarray, blind: np.ndarray, fit: Fit) -> np.ndarray:
 
 
 def _noise_in_pauses(x: np.ndarray, rate: int) -> float:
-    frame = frame_for(rate, 64, 0.5)
-    return noise_power(frame_power(on_circle(x[None], circle_for(len(x), [frame])), frame, len(x))[0])
+    frames = frame_power(x, analysis_frame(rate))
+    return noise_power(frames, pause_level(frames))

@@ -7,16 +7,17 @@ import numpy as np
 from scipy import fft
 
 from epilog_cli.restore.bands import solve_bands
-from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle
-from epilog_cli.restore.noise import extend, frame_power, inverse_filtered, noise_power, pause_level, steady
+from epilog_cli.restore.edges import extend
+from epilog_cli.restore.methods import analysis_frame, circle_for, frame_for, frequencies_of
+from epilog_cli.restore.noise import frame_power, inverse_filtered, noise_power, pause_level, steady
 from epilog_cli.room.clean import Response
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Step
 from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, holes, refine, smooth, speech_through
 
-SPEECH_CAP = 0.3  # the most, as a share of the typical speech spectrum, that the prior takes for its floor
-HEADROOM, HOLE_HEADROOM = 200, 1  # how far above that spectrum real speech may lie, and where the RIR has a hole
+SPEECH_CAP, BRIGHT_CAP = 0.3, 0.1  # the most, as a share of the source's spectrum, that the prior takes for its floor
+BRIGHT_HZ = 2000  # below, what exceeds the spectrum of speech is more likely rumble
 TINY = 1e-9  # of the block's power: what float32 can still tell from nothing
 
 
@@ -43,34 +44,37 @@ def deconvolve(
     noise. `known_noise` is the power of white noise in each channel; without it the noise is estimated.
     """
     count, rate = y.shape[1], response.rate
-    analysis = frame_for(rate, 64, 0.5)
+    analysis = analysis_frame(rate)
     frames = [frame_for(rate, length, settings.overlap) for length in settings.windows]
     size = circle_for(count + max(response.samples.shape[1], 2 * analysis.size), [analysis, *frames])
     bins, frequencies = size // 2 + 1, frequencies_of(analysis, rate)
 
-    room, y = response.spectrum(size), on_circle(y, size)
+    room = response.spectrum(size)
     room_level = smooth(coarsen(power(room), analysis.bins), 3) + TINY
     fine = power(room) / refine(room_level, bins)
-    spectrogram = frame_power(y, analysis, count)
+    spectrogram = frame_power(y, analysis)
     loudness = spectrogram.sum(axis=(0, 2))
     live = loudness >= TINY * loudness.max()  # digital silence says nothing about the noise
     level = spectrogram[:, live].mean(axis=1) + TINY
-    heard = fft.rfft(extend(y, count, level, fine))
+    heard = fft.rfft(extend(y, size, level, response))
 
     if known_noise is None:
-        pauses = inverse_filtered(heard, room, fine, analysis, live)
-        noise, found = steady(np.minimum(pause_level(pauses), level)), noise_power(pauses[0])
+        cleared = inverse_filtered(heard, room, fine, analysis, live)
+        pauses = pause_level(cleared)
+        noise, found = steady(np.minimum(pauses, level)), noise_power(cleared[0], pauses[0])
     else:
         noise, found = known_noise[:, None], float(known_noise[0])
-    # Sound that no speech could have made through this RIR, as above the band that it was measured in, is noise too.
-    speech = speech_through(level, room_level, frequencies)
-    excess = np.minimum(level / (np.where(holes(room_level), HOLE_HEADROOM, HEADROOM) * speech * room_level), 2) ** 4
+    # Sound in a hole of the RIR, as above the band that it was measured in, is noise if no speech could have made it.
+    speech, hole = speech_through(level, room_level, frequencies), holes(room_level)
+    excess = hole * np.minimum(level / (speech * room_level), 2) ** 4
     error = noise + (misfit(frequencies) + excess) * level + TINY
 
     # Solve for x / scale against the whitened recording: then every frequency converges at about the same pace.
-    # The log prior has no sense of scale and would let noise grow where the room is weak, hence the cap.
-    whiten = refine(error**-0.5, bins)
-    scale = refine((np.sum(room_level / error, axis=0) + 1 / (SPEECH_CAP * speech)) ** -0.5, bins)
+    # The log prior has no sense of scale and would let noise grow where the room is weak. So the scale is capped by
+    # the spectrum of speech, or by the source's own where that is plainly brighter.
+    bright = np.max((level - 3 * error) / room_level * ~hole, axis=0) * (frequencies > BRIGHT_HZ)
+    cap = np.maximum(SPEECH_CAP * speech, BRIGHT_CAP * bright)
+    whiten, scale = refine(error**-0.5, bins), refine((np.sum(room_level / error, axis=0) + 1 / cap) ** -0.5, bins)
     source, logs = solve_bands(heard * whiten, room * (whiten * scale), count, rate, frames, settings)
     stages = {f"deconvolve-{length}ms": steps for length, steps in zip(settings.windows, logs, strict=True)}
     return Deconvolved(fft.irfft(source * scale)[:count], found, stages)

@@ -62,9 +62,14 @@ def frame_for(rate: int, milliseconds: float, overlap: float) -> Gabor:
     return Gabor(round(hop / (1 - overlap)), hop)
 
 
+def analysis_frame(rate: int) -> Gabor:
+    """The frame in which noise and reverberation are measured."""
+    return frame_for(rate, 64, 0.5)
+
+
 def circle_for(samples: int, frames: list[Gabor]) -> int:
-    """A fast FFT length of at least `samples` that all of `frames` can analyse."""
-    step = int(np.lcm.reduce([frame.hop for frame in frames]))
+    """A fast FFT length of at least `samples` that all of `frames` can analyse, at any overlap."""
+    step = int(np.lcm.reduce([frame.size // 2 for frame in frames]))
     return step * fft.next_fast_len(-(-max(samples, *(frame.size for frame in frames)) // step), True)
 
 

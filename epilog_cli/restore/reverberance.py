@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle
+from epilog_cli.restore.methods import analysis_frame, frequencies_of
 from epilog_cli.restore.noise import frame_power
 
 BAND_EDGES = (200, 400, 650, 1000, 1500, 2200, 3200, 4500)
@@ -35,8 +35,8 @@ def measure_reverberance(excerpts: np.ndarray, rate: int) -> Reverberance:
 
     Speech stops abruptly now and then, but in a room nothing falls faster than the room lets it.
     """
-    frame, count = frame_for(rate, 64, 0.5), excerpts.shape[1]
-    spectrogram = frame_power(on_circle(excerpts, circle_for(count, [frame])), frame, count)
+    frame = analysis_frame(rate)
+    spectrogram = frame_power(excerpts, frame)
     edges = np.unique(np.searchsorted(frequencies_of(frame, rate), BAND_EDGES).clip(max=frame.bins - 1))
     bands = np.add.reduceat(spectrogram, edges, axis=2)[:, :, :-1]
     before, after = bands[:, :-LAG_FRAMES], bands[:, LAG_FRAMES:]

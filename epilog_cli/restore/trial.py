@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from epilog_cli.restore.methods import circle_for, frame_for, frequencies_of, on_circle
+from epilog_cli.restore.methods import analysis_frame, circle_for, frequencies_of
 from epilog_cli.restore.noise import frame_power, pause_level
 from epilog_cli.room.clean import Response
 from epilog_cli.solver.arrays import power
@@ -20,10 +20,10 @@ def try_inverse(excerpts: np.ndarray, response: Response, edges: np.ndarray) -> 
     right RIR makes speech sparser, a wrong one smears it, and a band of steady noise stays near 0.
     """
     rate, count = response.rate, excerpts.shape[1]
-    frame = frame_for(rate, 64, 0.5)
+    frame = analysis_frame(rate)
     size, frequencies = circle_for(count + response.samples.shape[1], [frame]), frequencies_of(frame, rate)
-    y = on_circle(faded(excerpts / np.abs(excerpts).max(), rate // 10), size)
-    before = frame_power(y, frame, count)
+    y = faded(excerpts / np.abs(excerpts).max(), rate // 10)
+    before = frame_power(y, frame)
     level = smooth(before.mean(axis=(0, 1)), 5) + 1e-20
     floor = (1e-3 * level + 1e-8 * level.mean()).astype(np.float32)
     band = np.searchsorted(edges, frequencies, "right") - 1
@@ -37,12 +37,12 @@ def try_inverse(excerpts: np.ndarray, response: Response, edges: np.ndarray) -> 
     room = response.spectrum(size)[0]
     gain = power(room) + 1e-20
     room_level = smooth(coarsen(gain, frame.bins), 3) + 1e-15
-    aligned, fine = fft.rfft(y) * (room.conj() / np.sqrt(gain)), gain / refine(room_level, len(gain))
+    aligned, fine = fft.rfft(y, size) * (room.conj() / np.sqrt(gain)), gain / refine(room_level, len(gain))
     after = []
     for misfit in MISFITS:
         log_gain = -0.5 * np.log(fine + misfit)
         log_gain -= refine(smooth(coarsen(log_gain, frame.bins), 3), len(gain))
-        after.append(cost(frame_power(fft.irfft(aligned * np.exp(log_gain)), frame, count)))
+        after.append(cost(frame_power(fft.irfft(aligned * np.exp(log_gain))[:, :count], frame)))
 
     speech = level - 2 * pause_level(before).mean(axis=0)
     unheard = holes(room_level) & (speech > 100 * speech_through(level, room_level, frequencies) * room_level)

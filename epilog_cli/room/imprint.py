@@ -16,7 +16,7 @@ LOW_HZ, HIGH_HZ = 100, 4000  # where speech is strong enough to show the pattern
 MAX_STRETCH_PPM = 5000
 STRETCH_NATS = 12  # less evidence than this for a stretch is chance
 SURE_NATS = 1000  # a peak this high at no stretch spares the search
-MISFITS = np.array([0.01, 0.03, 0.1, 0.3, 1, 3, 10])
+MISFITS = np.array([0.02, 0.1, 0.4, 2, 10])
 
 
 class FineSpectrum:
@@ -81,8 +81,9 @@ def find_stretch(imprints: list[Imprint], edges: np.ndarray) -> float:
     best = max((0, -250, 250), key=rough_nats)
     if best or rough_nats(0) < SURE_NATS:
         best = max(range(-MAX_STRETCH_PPM, MAX_STRETCH_PPM + 1, 250), key=rough_nats)
-    for step in (128, 64, 32, 16, 8):
-        best = max((best, best - step, best + step), key=sharp_nats)
+    for step in (125, 40):  # to the top of a parabola through three points
+        below, at, above = (sharp_nats(best + offset) for offset in (-step, 0, step))
+        best += round(step * np.clip((above - below) / max(2 * (2 * at - above - below), 1e-9), -1, 1))
     # Bands that match at no stretch favour one by chance; a misfit of their own takes that away.
     if sharp_nats(best) - sharp_nats(0) > STRETCH_NATS and (
         evidence_for(imprints, best, edges) - evidence_for(imprints, 0, edges) > STRETCH_NATS

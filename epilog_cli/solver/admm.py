@@ -17,14 +17,16 @@ def admm(
     iterations: int = 100,
     tolerance: float = 0.0,
     relaxation: float = 1.0,
-    sigma: np.ndarray | None = None,
+    guess: Callable[[np.ndarray], np.ndarray] | None = None,
     on_step: Callable[[Step], None] | None = None,
 ) -> Solution:
     """Minimise F(x) + lambda coupling(z, sigma) + lambda gamma R(tau), with z = G x, sigma = copy and tau = L copy.
 
-    `start` is the first x, and sets the precision. A `sigma` makes it a warm start: `start` is then taken to fit the
-    data, noise and all, and is first shrunk as that sigma says. The loop ends after `iterations`, or once z moves by
-    less than `tolerance` per coefficient (RMS) in one of them. A `relaxation` from 1 to 2 lengthens the steps in z.
+    `start` is the first x, and sets the precision. The loop ends after `iterations`, or once z moves by less than
+    `tolerance` per coefficient (RMS) in one of them. A `relaxation` from 1 to 2 lengthens the steps in z.
+
+    `guess` makes it a warm start. `start` is then taken to fit the data, noise and all, and `guess` maps its
+    spectrogram to a cleaner one. That sets sigma, z is shrunk to suit it, and the dual variable holds the rest.
 
     The log has the objective at (x, copy), where the constraints hold, or at the split variables if the coupling may be
     infinite there. The primal residual is the norm of the constraints' gaps; the dual residual is rho times the norm
@@ -35,7 +37,8 @@ def admm(
     mu = problem.lambda_ / rho
 
     x, Gx = start, G.forward(start)
-    z, sigma = (Gx, omega.link(Gx)) if sigma is None else (omega.prox(Gx, sigma, sigma, problem.lambda_)[0], sigma)
+    sigma = omega.link(guess(Gx) if guess else Gx)
+    z = omega.prox(Gx, sigma, sigma, problem.lambda_)[0] if guess else Gx
     tau = L.forward(sigma)
     dual_z, dual_sigma, dual_tau = (Gx - z) / rho, np.zeros_like(sigma), np.zeros_like(tau)
 

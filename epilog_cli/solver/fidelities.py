@@ -1,11 +1,12 @@
 """Data fidelities F, each with its proximity operator."""
 
 from abc import ABC, abstractmethod
+from functools import reduce
 
 import numpy as np
-from scipy import fft
 
 from epilog_cli.solver.arrays import energy, power
+from epilog_cli.solver.dft import LongDFT
 
 
 class Fidelity(ABC):
@@ -32,39 +33,54 @@ class Convolution(Fidelity):
     """
 
     def __init__(self, y: np.ndarray, rir: np.ndarray) -> None:
-        self.length = y.shape[-1]
-        if rir.shape[-1] > self.length:
-            raise ValueError(f"the RIR has {rir.shape[-1]} samples, more than the signal's {self.length}")
-        self.response = fft.rfft(np.atleast_2d(rir).astype(y.dtype), self.length)
-        self._gain = power(self.response).sum(axis=0)
-        self._observe(fft.rfft(np.atleast_2d(y)))
+        length = y.shape[-1]
+        if rir.shape[-1] > length:
+            raise ValueError(f"the RIR has {rir.shape[-1]} samples, more than the signal's {length}")
+        dft = LongDFT(length, y.dtype)
+        rir = np.pad(np.atleast_2d(rir).astype(y.dtype), ((0, 0), (0, length - rir.shape[-1])))
+        self._set_up(dft, dft.forward(np.atleast_2d(y)), dft.forward(rir))
+
+    @staticmethod
+    def from_spectra(heard: np.ndarray, response: np.ndarray) -> "Convolution":
+        """The same from the `rfft` (channels, bins) of `y` and of `rir` at an even length."""
+        fidelity, dft = object.__new__(Convolution), LongDFT(2 * (heard.shape[1] - 1), heard.dtype)
+        fidelity._set_up(dft, dft.arrange(heard), dft.arrange(response))
+        return fidelity
 
     def value(self, x: np.ndarray) -> float:
-        return self._misfit(fft.rfft(x))
+        return self._misfit(self._dft.forward(x))
 
     def prox(self, v: np.ndarray, mu: float) -> np.ndarray:
-        return fft.irfft(self._solve(v, mu), self.length)
+        return self._dft.inverse(self._solve(v, mu))
 
     def step(self, v: np.ndarray, mu: float) -> tuple[np.ndarray, float]:
         spectrum = self._solve(v, mu)
-        return fft.irfft(spectrum, self.length), self._misfit(spectrum)
+        return self._dft.inverse(spectrum), self._misfit(spectrum)
+
+    def inverse(self, weight: float) -> np.ndarray:
+        """The output of the regularized inverse filter: (A^T A + weight)^-1 A^T y."""
+        return self._dft.inverse(self._matched * (1 / (self._gain + weight)))
+
+    def _set_up(self, dft: LongDFT, heard: np.ndarray, response: np.ndarray) -> None:
+        self._dft, self._response, self._conjugate = dft, response, response.conj()
+        self._gain = power(response).sum(axis=0)
+        self._observe(heard)
 
     def _observe(self, heard: np.ndarray) -> None:
         self._heard = heard
-        self._matched = np.sum(self.response.conj() * heard, axis=0)
+        self._matched = reduce(np.add, self._conjugate * heard)
 
     def _solve(self, v: np.ndarray, mu: float) -> np.ndarray:
         """The spectrum of (I + mu A^T A)^-1 (v + mu A^T y)."""
-        spectrum = fft.rfft(v)
+        spectrum = self._dft.forward(v)
         spectrum += mu * self._matched
         spectrum *= 1 / (1 + mu * self._gain)
         return spectrum
 
     def _misfit(self, spectrum: np.ndarray) -> float:
-        error = self.response * spectrum
+        error = self._response * spectrum
         error -= self._heard
-        unpaired = error[:, :1] if self.length % 2 else error[:, [0, -1]]
-        return (energy(error) - energy(unpaired) / 2) / self.length
+        return self._dft.energy(error) / 2
 
 
 class CutOut(Convolution):
@@ -79,16 +95,16 @@ class CutOut(Convolution):
         self.y, self.observed, self.relaxation = np.atleast_2d(y).copy(), observed, relaxation
 
     def value(self, x: np.ndarray) -> float:
-        return energy(self._error(fft.rfft(x))[:, : self.observed]) / 2
+        return energy(self._error(self._dft.forward(x))[:, : self.observed]) / 2
 
     def step(self, v: np.ndarray, mu: float) -> tuple[np.ndarray, float]:
         spectrum = self._solve(v, mu)
         error = self._error(spectrum)
         self.y[:, self.observed :] += self.relaxation * error[:, self.observed :]
-        self._observe(fft.rfft(self.y))
-        return fft.irfft(spectrum, self.length), energy(error[:, : self.observed]) / 2
+        self._observe(self._dft.forward(self.y))
+        return self._dft.inverse(spectrum), energy(error[:, : self.observed]) / 2
 
     def _error(self, spectrum: np.ndarray) -> np.ndarray:
-        error = fft.irfft(self.response * spectrum, self.length)
+        error = self._dft.inverse(self._response * spectrum)
         error -= self.y
         return error

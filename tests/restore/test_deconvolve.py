@@ -153,3 +153,9 @@ def test_the_paper_needs_an_rir_and_settings_are_checked():
         dereverb(WET, RATE, preset="paper-c-ii")
     with pytest.raises(SettingsError, match="Did you mean 'mix'"):
         dereverb(WET, RATE, mixx=1)
+
+
+def test_a_source_far_brighter_than_speech_is_kept():
+    bursts = np.random.default_rng(0).standard_normal(96000) * (np.arange(96000) % 24000 < 9000)
+    rir = room(decay=0.3, rate=48000)
+    assert si_snr(dereverb(record(bursts, rir), 48000, rir), bursts) > 15

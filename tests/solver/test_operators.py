@@ -4,6 +4,7 @@ from scipy import signal
 
 from epilog_cli.restore.methods import FastDCT
 from epilog_cli.solver import DCT, Gabor, Identity, Operator, TimeDifference
+from epilog_cli.solver.dft import LongDFT
 
 FRAMES = [(256, 128), (64, 16), (60, 20), (4, 2)]
 
@@ -72,3 +73,14 @@ def test_the_dct_has_the_textbook_basis(bins):
     basis = np.sqrt(2 / bins) * np.cos(np.pi * np.outer(np.arange(bins) + 0.5, np.arange(bins)) / bins)
     basis[:, 0] /= np.sqrt(2)
     np.testing.assert_allclose(DCT().forward(np.eye(bins)), basis, atol=1e-12)
+
+
+@pytest.mark.parametrize("length", [1, 2, 257, 514, 1001, 2048, 2550])
+def test_the_long_dft_is_the_dft_in_another_order(length):
+    x, dft = np.random.default_rng(0).standard_normal((2, length)), LongDFT(length, np.dtype(float))
+    spectrum = dft.forward(x)
+    j, k = np.indices(spectrum.shape[1:])
+    np.testing.assert_allclose(spectrum, np.fft.fft(x)[:, j + length // spectrum.shape[2] * k], atol=1e-10)
+    np.testing.assert_allclose(dft.arrange(np.fft.rfft(x)), spectrum, atol=1e-10)
+    np.testing.assert_allclose(dft.inverse(spectrum), x, atol=1e-12)
+    assert dft.energy(spectrum) == pytest.approx(np.sum(x**2))

@@ -114,6 +114,9 @@ def test_convolution_matches_dense_least_squares(length, mu):
     matrix = np.vstack([linalg.circulant(np.pad(row, (0, length - 5))) for row in rir])
     expected = np.linalg.solve(np.eye(length) + mu * matrix.T @ matrix, v + mu * matrix.T @ y.ravel())
     x, value = Convolution(y, rir).step(v, mu)
+    np.testing.assert_allclose(Convolution(y, rir).inverse(1 / mu), Convolution(y, rir).prox(0 * v, mu))
+    if length % 2 == 0:
+        np.testing.assert_allclose(Convolution.from_spectra(np.fft.rfft(y), np.fft.rfft(rir, length)).prox(v, mu), x)
     np.testing.assert_allclose([x, Convolution(y, rir).prox(v, mu)], [expected, expected], atol=1e-9)
     assert [value, Convolution(y, rir).value(x)] == pytest.approx([np.sum((matrix @ x - y.ravel()) ** 2) / 2] * 2)
 

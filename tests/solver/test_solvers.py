@@ -75,8 +75,8 @@ def l1_optimum(weight):
 def test_relaxation_and_a_warm_start_keep_the_minimiser():
     convex = problem(Magnitude(DCT(), L1Norm(free_dc=True), 0.11, 0.5))
     plain = admm(convex, np.zeros_like(Y), iterations=400)
-    start = convex.fidelity.prox(np.zeros_like(Y), 10)
-    tuned = admm(convex, start, iterations=400, relaxation=1.6, sigma=np.ones_like(plain.sigma))
+    start = convex.fidelity.inverse(0.1)
+    tuned = admm(convex, start, iterations=400, relaxation=1.6, guess=np.ones_like)
     assert si_snr(tuned.x, plain.x) > 45
 
 
