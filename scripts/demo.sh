@@ -7,7 +7,8 @@ install
 
 mkdir -p out
 epilog dereverb docs/example/reverberant.wav --rir docs/example/rir.wav -o out/restored.wav --force
-epilog evaluate docs/example/reverberant.wav out/restored.wav --reference docs/example/dry.wav --json | python -c '
+epilog evaluate docs/example/reverberant.wav out/restored.wav --reference docs/example/dry.wav --json --quiet |
+  python -c '
 import json, sys
 for when, line in zip(("before", "after"), sys.stdin, strict=True):
     print("SI-SNR {:6} {:5.1f} dB".format(when, json.loads(line)["si_snr_db"]))

@@ -24,8 +24,11 @@ Example:
 @click.option("--reference", type=FILE, required=True, metavar="DRY", help="The dry speech that the files should hold.")
 @click.option("--channel", type=COUNT, metavar="N", help="The channel to use of files with several. Default: 1.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object per file instead of the table.")
+@click.option("-q", "--quiet", is_flag=True, help="Do not say why a score is missing.")
 @click.pass_context
-def evaluate(ctx: click.Context, files: tuple[Path, ...], reference: Path, channel: int | None, as_json: bool) -> None:
+def evaluate(
+    ctx: click.Context, files: tuple[Path, ...], reference: Path, channel: int | None, as_json: bool, quiet: bool
+) -> None:
     """Score files against the dry speech.
 
     Each file is aligned with the reference first, and may have another rate, level or length. SI-SNR is in dB; STOI,
@@ -48,7 +51,8 @@ def evaluate(ctx: click.Context, files: tuple[Path, ...], reference: Path, chann
             complain(str(error))
             failed, record["error"] = True, str(error)
         else:
-            for warning in (*result.warnings, *(f"{path}: {gap}" for gap in result.scores.gaps())):
+            gaps = [] if quiet else [f"{path}: {gap}" for gap in result.scores.gaps()]
+            for warning in (*result.warnings, *gaps):
                 warn(warning)
             has_visqol |= "visqol" in result.scores.values
             record |= _facts(result)

@@ -17,6 +17,7 @@ from epilog_cli.settings import Settings
 from epilog_cli.solver import Step
 
 SILENT = 1e-12  # of the recording's peak
+RUMBLE_HZ = 100
 CUT_TAIL = 1e-3  # of the RIR's energy
 CUT_TAIL_LINGER = 0.007
 
@@ -59,13 +60,15 @@ def restore_block(number: int, y: np.ndarray, plan: Plan, settings: Settings) ->
         for index, track in tracks.items():
             row = live.index(track.reference)
             block.samples[index] = predicted.samples[row] * levels[row]
-            if not track.fit:
-                block.noise[index] = _noise_in_pauses(y[track.reference], plan.rate)
+            block.noise[index] = _noise_in_pauses(y[track.reference], plan.rate)
 
     for index, track in tracks.items():
         if track.fit:
-            dry, block.noise[index], logs = _deconvolve_track(y, track.fit, live, plan, settings)
-            block.samples[index] = dry if track.fit.trusted.all() else _cross_over(dry, block.samples[index], track.fit)
+            dry, noise, logs = _deconvolve_track(y, track.fit, live, plan, settings)
+            if track.fit.trusted.all():
+                block.samples[index], block.noise[index] = dry, noise
+            else:
+                block.samples[index] = _cross_over(dry, block.samples[index], track.fit)
             block.logs += [BlockLog(number, label(track), steps, stage) for stage, steps in logs.items()]
     return block
 
@@ -92,9 +95,10 @@ def _deconvolve_track(
 def _cross_over(dry: np.ndarray, blind: np.ndarray, fit: Fit) -> np.ndarray:
     """`dry` in the trusted bands, at the loudness that `blind` has there, and `blind` in the others."""
     size = fft.next_fast_len(len(dry) + fit.response.rate // 10, True)
-    trust = fit.trust(fft.rfftfreq(size, 1 / fit.response.rate))
+    frequencies = fft.rfftfreq(size, 1 / fit.response.rate)
+    trust, voice = fit.trust(frequencies), frequencies > RUMBLE_HZ
     ours, theirs = fft.rfft(dry, size) * trust, fft.rfft(blind, size)
-    gain = min(4.0, float(np.linalg.norm(theirs * trust) / (np.linalg.norm(ours) + 1e-30)))
+    gain = min(4.0, float(np.linalg.norm((theirs * trust)[voice]) / (np.linalg.norm(ours[voice]) + 1e-30)))
     return fft.irfft(gain * ours + (1 - trust) * theirs, size)[: len(dry)]
 
 

@@ -80,6 +80,8 @@ def fit_room(room: Prepared, excerpts: np.ndarray, pairs: dict[int, int], *, dry
 
     # Channels are solved together only in bands where all of them hold, so those that hold in fewer are left out.
     widest = max(trusted.values(), key=np.count_nonzero)
+    if ppm and not widest[1:].any():  # the bass alone has so few peaks that some stretch or other lines them up
+        return None
     channels = [channel for channel, bands in trusted.items() if bands[widest].all()]
     rows = [pairs[channel] for channel in channels]
     return Fit(

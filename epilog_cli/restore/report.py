@@ -55,11 +55,12 @@ def _explain_fits(plan: Plan, fits: list[Fit]) -> Report:
     unmatched = sorted(set(live_channels(plan.survey)) - {channel for fit in fits for channel in fit.channels})
     whole = fit.trusted.all() and all(track.fit or track.reference not in unmatched for track in plan.tracks)
 
-    notes, warnings = ["the RIR matches" if whole else "the RIR matches in part"], []
+    notes, warnings = [], []
     if abs(fit.stretch_ppm) >= 50:
-        notes.append(f"after a {fit.stretch_ppm:+.0f} ppm stretch for temperature or clock drift")
+        notes.append(f"stretched by {fit.stretch_ppm:+.0f} ppm for temperature or clock drift")
     if fit.missing > CUT_TAIL:
-        notes.append("but for its cut-off tail")
+        notes.append("its cut-off tail allowed for")
+    verdict = "the RIR matches{}, room removed" if whole else "the RIR matches in part{}, room partly removed"
     if not fit.trusted.all():
         bands = " and ".join(f"from {low:.0f} to {high:.0f} Hz" for low, high in ranges)
         warnings.append(f"the RIR matches this recording only {bands}; elsewhere reverb was reduced blind. {ADVICE}")
@@ -69,7 +70,7 @@ def _explain_fits(plan: Plan, fits: list[Fit]) -> Report:
         warnings.append(f"the RIR does not match channel{'s' * (len(unmatched) > 1)} {numbers}: {fate}. {ADVICE}")
     return Report(
         mode="deconvolved" if whole else "partly-deconvolved",
-        explanation=f"{' '.join(notes)}, room {'removed' if whole else 'partly removed'}",
+        explanation=verdict.format(f" ({', '.join(notes)})" if notes else ""),
         warnings=tuple(warnings),
         stretch_ppm=fit.stretch_ppm,
         deconvolved_hz=ranges,

@@ -1,7 +1,11 @@
 """Imperfect RIRs, wrong ones and none."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
+import soundfile
 from scenes import RATE, record, room, si_snr, speech
 from scipy import signal
 
@@ -102,3 +106,12 @@ def test_a_hole_in_the_rir_is_not_amplified():
     fade = np.clip((3920 - np.fft.rfftfreq(size, 1 / RATE)) / 60, 0, 1) ** 2
     limited = np.fft.irfft(np.fft.rfft(np.pad(RIR, (400, 0)), size) * fade)
     assert si_snr(dereverb(WET, RATE, limited), DRY) > 19
+
+
+def test_a_real_recording_whose_raw_rir_does_not_fit_falls_back():
+    folder = Path(os.environ.get("EPILOG_CORPUS") or pytest.skip("needs EPILOG_CORPUS")) / "recorded/voices_rm1_mc01"
+    (wet, rate), (rir, _) = (soundfile.read(folder / name) for name in ("reverberant.wav", "rir.wav"))
+    result = dereverb_with_report(wet, rate, rir)
+    assert (result.report.deconvolved_hz, len(result.report.warnings)) == ((), 1)
+    voice = signal.butter(4, 150, "high", fs=rate, output="sos")
+    assert pause_depth(signal.sosfilt(voice, result.samples)) > pause_depth(signal.sosfilt(voice, wet)) + 3
