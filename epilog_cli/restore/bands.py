@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
+from epilog_cli.restore.logs import summed
 from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
@@ -47,7 +48,7 @@ def solve_bands(
         x, steps = _solve(fidelity, slower, replace(settings, iterations=iterations))
         source[band] = fft.rfft(unit * x)
         logs.append(steps)
-    return source, [_summed(bands) for bands in zip(*logs, strict=True)]
+    return source, [summed(bands) for bands in zip(*logs, strict=True)]
 
 
 def _solve(fidelity: Convolution, frames: list[Gabor], settings: Settings) -> tuple[np.ndarray, list[list[Step]]]:
@@ -72,15 +73,3 @@ def _gated(z: np.ndarray) -> np.ndarray:
     level = level[:-2] + level[1:-1] + level[2:]
     level = (level[:, :-2] + level[:, 1:-1] + level[:, 2:]) ** 2
     return z * (level / (level + (9 * GATE) ** 2))
-
-
-def _summed(bands: tuple[list[Step], ...]) -> list[Step]:
-    """The log of the whole problem. A band that has stopped keeps its last values, and no longer moves."""
-    steps = []
-    for k in range(max(map(len, bands))):
-        rows = [band[k] if k < len(band) else band[-1]._replace(dual_residual=0.0) for band in bands]
-        _, objective, fidelity, regularizer, primal, dual = zip(*rows, strict=True)
-        steps.append(
-            Step(k + 1, sum(objective), sum(fidelity), sum(regularizer), math.hypot(*primal), math.hypot(*dual))
-        )
-    return steps

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from epilog_cli.restore.logs import summed
 from epilog_cli.restore.methods import FastDCT, circle_for, frame_for
 from epilog_cli.restore.reverberance import Reverberance
 from epilog_cli.solver import L1Norm, LogMagnitude, Step
@@ -20,6 +21,7 @@ ROUNDS = 4
 RIDGE = 10.0
 PRIOR = LogMagnitude(FastDCT(), L1Norm(free_dc=True), gamma=0.8, epsilon=0.01)
 TAIL_DELAY, TAIL_LEVEL, TAIL_FLOOR = 3, 0.6, 0.25
+BAND_BINS = 640  # about 8 kHz at a time, to bound the memory
 CHUNK_VALUES = 200_000  # of history at a time, so that it stays in cache
 
 
@@ -36,9 +38,14 @@ def dereverb_blind(y: np.ndarray, rate: int, room: Reverberance, *, iterations: 
     heard = frame.forward(np.pad(y, ((0, 0), (frame.size, size - count - frame.size))))
     level = smooth(power(heard).mean(axis=(0, 1)), 9)
     scale = np.sqrt(level + 1e-9 * level.mean() + 1e-30).astype(np.float32)
-    early, steps = _predict(heard / scale, RIDGE / room.strength**2, min(iterations, ROUNDS))
-    early *= scale * _tail_gain(power(early).mean(axis=0), room)
-    return Predicted(frame.adjoint(early, overwrite=True)[:, frame.size : frame.size + count], steps)
+    early, logs = np.empty_like(heard), []
+    for low in range(0, frame.bins - 1, BAND_BINS):
+        band = slice(low, low + BAND_BINS + 1)
+        part, steps = _predict(heard[..., band] / scale[band], RIDGE / room.strength**2, min(iterations, ROUNDS))
+        early[..., band] = part * (scale[band] * _tail_gain(power(part).mean(axis=0), room))
+        logs.append(steps)
+    del heard
+    return Predicted(frame.adjoint(early, overwrite=True)[:, frame.size : frame.size + count], summed(logs))
 
 
 def _predict(heard: np.ndarray, ridge: float, rounds: int) -> tuple[np.ndarray, list[Step]]:

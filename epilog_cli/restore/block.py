@@ -9,6 +9,7 @@ from scipy import fft
 from epilog_cli.restore.blind import dereverb_blind
 from epilog_cli.restore.deconvolve import deconvolve
 from epilog_cli.restore.fit import Fit
+from epilog_cli.restore.logs import BlockLog
 from epilog_cli.restore.methods import analysis_frame
 from epilog_cli.restore.noise import frame_power, noise_power, pause_level
 from epilog_cli.restore.plan import Plan, Track, live_channels
@@ -20,16 +21,6 @@ SILENT = 1e-12  # of the recording's peak
 RUMBLE_HZ = 100
 CUT_TAIL = 1e-3  # of the RIR's energy
 CUT_TAIL_LINGER = 0.007
-
-
-@dataclass(frozen=True)
-class BlockLog:
-    """One solve: its `block` (from 1), `channel` ("1", "2", ... or "all"), `steps` and `stage`."""
-
-    block: int
-    channel: str
-    steps: list[Step]
-    stage: str = ""
 
 
 @dataclass

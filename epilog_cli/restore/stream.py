@@ -8,10 +8,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from epilog_cli.errors import InputError
+from epilog_cli.errors import InputError, SettingsError
 from epilog_cli.resample import resample
-from epilog_cli.restore.block import Block, BlockLog, label, restore_block
+from epilog_cli.restore.block import Block, label, restore_block
 from epilog_cli.restore.level import Spool
+from epilog_cli.restore.logs import BlockLog
 from epilog_cli.restore.paper import solve_paper
 from epilog_cli.restore.plan import Plan, lay_tracks, live_channels, make_plan
 from epilog_cli.restore.report import Report, explain
@@ -55,7 +56,7 @@ def restore(
 
     if settings.setup == "paper":
         if room is None:
-            raise InputError("the paper's set-up needs an RIR. Pass --rir, or use the default preset.")
+            raise SettingsError("the paper's set-up needs an RIR. Pass --rir, or use the default preset.")
         plan = Plan(source.rate, seen, lay_tracks(seen, room, settings), None)
         report = Report(mode="paper", explanation="deconvolved as in the paper, with the RIR unchecked")
         spans = [Span(0, 0, source.frames, source.frames)]

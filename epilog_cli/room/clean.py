@@ -95,7 +95,8 @@ def read_tail(response: Response) -> tuple[float | None, float]:
 
 def is_speech_like(samples: np.ndarray, rate: int) -> bool:
     """Whether the level swells again and again, where an RIR rises once and dies away. `samples` is one channel."""
-    energy = _frame_energy(samples / (np.abs(samples).max() or 1), rate, 0.05)
+    without_rumble = samples - smooth(samples, 0.003 * rate + 2)
+    energy = _frame_energy(without_rumble / (np.abs(samples).max() or 1), rate, 0.05)
     swells, trough = 0, 0.0
     for level in energy:
         if level > 4 * trough and level > 0.01 * energy.max():

@@ -149,7 +149,7 @@ def test_bad_arrays_are_refused(arguments, complaint):
 
 
 def test_the_paper_needs_an_rir_and_settings_are_checked():
-    with pytest.raises(InputError, match="needs an RIR"):
+    with pytest.raises(SettingsError, match="needs an RIR"):
         dereverb(WET, RATE, preset="paper-c-ii")
     with pytest.raises(SettingsError, match="Did you mean 'mix'"):
         dereverb(WET, RATE, mixx=1)

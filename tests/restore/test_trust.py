@@ -112,6 +112,24 @@ def test_a_real_recording_whose_raw_rir_does_not_fit_falls_back():
     folder = Path(os.environ.get("EPILOG_CORPUS") or pytest.skip("needs EPILOG_CORPUS")) / "recorded/voices_rm1_mc01"
     (wet, rate), (rir, _) = (soundfile.read(folder / name) for name in ("reverberant.wav", "rir.wav"))
     result = dereverb_with_report(wet, rate, rir)
-    assert (result.report.deconvolved_hz, len(result.report.warnings)) == ((), 1)
+    assert result.report.deconvolved_hz == ()
+    assert "does not match" in result.report.warnings[0]
     voice = signal.butter(4, 150, "high", fs=rate, output="sos")
     assert pause_depth(signal.sosfilt(voice, result.samples)) > pause_depth(signal.sosfilt(voice, wet)) + 3
+
+
+def test_rumble_in_a_wrong_rir_is_not_taken_for_speech():
+    t = np.arange(3 * RATE) / RATE
+    rumbling = np.pad(room(1), (RATE, 12000)) + 0.02 * np.sin(2 * np.pi * 25 * t) * np.sin(2 * np.pi * t)
+    with pytest.warns(RirWarning, match="does not match"):
+        dereverb(WET, RATE, rumbling)
+
+
+def test_blind_works_across_its_bands_at_a_high_rate():
+    bursts = np.random.default_rng(0).standard_normal(3 * 48000) * (np.arange(3 * 48000) % 16000 < 5000)
+    wet = record(bursts, room(rate=48000), snr=50)
+    result = dereverb_with_report(wet, 48000)
+    assert np.all(np.diff([step.objective for step in result.logs[0].steps]) < 0)
+    for band in ([500, 7000], [9000, 15000], [17000, 23000]):
+        before, after = signal.sosfilt(signal.butter(4, band, "band", fs=48000, output="sos"), [wet, result.samples])
+        assert pause_depth(after) > pause_depth(before) + 3
