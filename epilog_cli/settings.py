@@ -87,7 +87,7 @@ def _number(key: str, value: Any, *, whole: bool) -> float:
     low, high = RANGES[key]
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high) or (whole and value % 1):
-        raise SettingsError(
-            f"{key} cannot be {value!r}. Use a {'whole ' * whole}number from {low:.10g} to {high:.10g}."
-        )
+        kind = "a whole number" if whole else "a number"
+        quotes = ", without quotes" if isinstance(value, str) else ""
+        raise SettingsError(f"{key} cannot be {value!r}. Use {kind} from {low:.10g} to {high:.10g}{quotes}.")
     return float(value)

@@ -90,7 +90,7 @@ class DereverbPlot:
             _leave_blank(residual_axes, "No residuals were logged")
         if not self._curves:
             _leave_blank(objective_axes, "Nothing had to be solved")
-        shown = f" ({len(self._curves)} of {self._logs_seen} blocks)" if several else ""
+        shown = f" ({len(self._curves)} of {self._logs_seen} solves)" if several else ""
         for axes, name in ((objective_axes, "Objective"), (residual_axes, "Residual")):
             axes.set(xlabel="Iteration", ylabel=name, title=name + shown)
             axes.locator_params(axis="x", integer=True)
