@@ -43,15 +43,15 @@ def restore_block(number: int, y: np.ndarray, plan: Plan, settings: Settings) ->
     if plan.reverberance is None:
         return block
 
-    tracks = {index: track for index, track in enumerate(plan.tracks) if track.reference in live}
+    tracks = {index: track for index, track in enumerate(plan.tracks) if set(track.used) & set(live)}
     if not all(track.fit and track.fit.trusted.all() for track in tracks.values()):
         levels = np.sqrt(np.mean(y[live] ** 2, axis=1, keepdims=True))
         predicted = dereverb_blind(y[live] / levels, plan.rate, plan.reverberance, iterations=settings.iterations)
         block.logs.append(BlockLog(number, label(Track(live)), predicted.steps, "predict"))
         for index, track in tracks.items():
-            row = live.index(track.reference)
+            row = next(live.index(channel) for channel in track.used if channel in live)
             block.samples[index] = predicted.samples[row] * levels[row]
-            block.noise[index] = _noise_in_pauses(y[track.reference], plan.rate)
+            block.noise[index] = _noise_in_pauses(y[live[row]], plan.rate)
 
     for index, track in tracks.items():
         if track.fit:
@@ -69,7 +69,8 @@ def _deconvolve_track(
 ) -> tuple[np.ndarray, float, dict[str, list[Step]]]:
     """The dry samples, the noise power and the logs. Reverberation that the RIR did not explain is predicted away."""
     rows = [row for row, channel in enumerate(fit.channels) if channel in live]
-    channels, response = [fit.channels[row] for row in rows], fit.response.pick(rows)
+    channels = [fit.channels[row] for row in rows]
+    response = replace(fit.response, samples=fit.response.samples[rows])  # the timing holds if the first drops out
     level = math.sqrt(np.mean(y[channels] ** 2))
     known = None if settings.snr is None else plan.survey.power[channels] / level**2 / (1 + 10 ** (settings.snr / 10))
     result = deconvolve(y[channels] / level, response, fit.misfit, settings, known_noise=known)
@@ -80,7 +81,7 @@ def _deconvolve_track(
         left = replace(left, linger=max(left.linger, CUT_TAIL_LINGER))
         predicted = dereverb_blind(dry[None], plan.rate, left, iterations=settings.iterations)
         dry, logs = predicted.samples[0], logs | {"predict-rest": predicted.steps}
-    return dry * (level * response.polarity), result.noise * level**2, logs
+    return dry * (level * fit.response.polarity), result.noise * level**2, logs
 
 
 def _cross_over(dry: np.ndarray, blind: np.ndarray, fit: Fit) -> np.ndarray:

@@ -25,9 +25,13 @@ class Track:
     fit: Fit | None = None
 
     @property
+    def used(self) -> list[int]:
+        return (self.fit or self).channels
+
+    @property
     def reference(self) -> int:
         """The recorded channel whose timing and loudness the output keeps."""
-        return (self.fit or self).channels[0]
+        return self.used[0]
 
 
 @dataclass(frozen=True)

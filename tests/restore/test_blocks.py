@@ -58,3 +58,10 @@ def test_threads_change_nothing_and_no_read_is_longer_than_a_block():
     np.testing.assert_array_equal(np.concatenate(list(restored.chunks()))[:, 0], dereverb(WET, RATE, RIR))
     assert max(reads) < 18 * RATE
     assert shares == pytest.approx([0.25, 0.5, 0.75, 1], abs=0.01)
+
+
+def test_the_other_microphones_carry_on_when_the_first_drops_out():
+    dry, rirs = DRY[: 45 * RATE], np.stack([np.pad(room(1), (0, 20)), np.pad(room(2), (20, 0))], axis=1)
+    wet = np.stack([record(dry, rir, seed=seed) for seed, rir in enumerate(rirs.T)], axis=1)
+    wet[28 * RATE :, 0] = 0
+    assert si_snr(dereverb(wet, RATE, rirs)[31 * RATE :, 0], dry[31 * RATE :]) > 15
