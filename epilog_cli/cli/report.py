@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import click
 
+from epilog_cli.cli.bar import progress_bar
 from epilog_cli.cli.console import complain, say, warn
 from epilog_cli.files import STREAM
 from epilog_cli.jobs.job import Files, Outcome
 from epilog_cli.settings import Settings
 
-BAR = "{percentage:3.0f}%|{bar}| {desc}{elapsed} gone, {remaining} left"
 NOISELESS_DB = 100  # a higher SNR comes from digital silence, and its value means nothing
 
 
@@ -27,9 +27,7 @@ class Reporter:
         self.failures: list[tuple[Files, Outcome]] = []
         self._bar: Any = None
         if total and not quiet and sys.stderr.isatty():
-            from tqdm import tqdm
-
-            self._bar = tqdm(total=total, bar_format=BAR, leave=False, dynamic_ncols=True, smoothing=0, miniters=0)
+            self._bar = progress_bar(total)
 
     def progress(self, fraction: float) -> None:
         """Show that `fraction` of the current file is done."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from epilog_cli.cli.bar import progress_bar
 from epilog_cli.cli.console import say, warn
 from epilog_cli.cli.dereverb import COUNT, FILE
 from epilog_cli.cli.rir import force_option
@@ -85,7 +86,7 @@ def benchmark(
         warn(str(error))
     remark = "Speech from {speech}, RIRs from {rirs}, seed {seed}".format(**corpus)
     remark += f", iterations set to {iterations}." if iterations else "."
-    with workers(_cores(jobs)) as spread, _bar(len(pairs) * len(methods)) as bar:
+    with workers(_cores(jobs)) as spread, progress_bar(len(pairs) * len(methods)) as bar:
         table = run_benchmark(pairs, methods, out_dir, remark=remark, force=force, spread=spread, on_score=bar.update)
     click.echo(table, nl=False)
     say(f"{out_dir}: wrote {', '.join(OUTPUTS)}")
@@ -116,7 +117,7 @@ def tune(
     done: list[Trial] = []
     with atomic(output, force=force) as temporary:
         try:
-            with workers(min(_cores(jobs), len(pairs))) as spread, _bar(trials) as bar:
+            with workers(min(_cores(jobs), len(pairs))) as spread, progress_bar(trials) as bar:
                 for trial in search(start, pairs, trials=trials, seed=corpus["seed"], spread=spread):
                     done.append(trial)
                     bar.set_description_str(f"best {max(t.si_snr for t in done):.2f} dB, ", refresh=False)
@@ -152,12 +153,3 @@ def _cores(jobs: int | None) -> int:
     from epilog_cli.cli.request import BATCH_CORES, available_cores
 
     return jobs or min(BATCH_CORES, available_cores())
-
-
-def _bar(total: int) -> Any:
-    """A progress bar that shows only on a terminal."""
-    from tqdm import tqdm
-
-    from epilog_cli.cli.report import BAR
-
-    return tqdm(total=total, bar_format=BAR, leave=False, dynamic_ncols=True, smoothing=0, disable=None)

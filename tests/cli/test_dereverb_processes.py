@@ -163,12 +163,13 @@ def test_any_name_works_in_an_ascii_locale():
     assert soundfile.info("-зал 1.dereverb.WAV").frames == 4000
 
 
-def test_a_terminal_gets_a_bar():
+@pytest.mark.parametrize("size", [(24, 80), (0, 0)])
+def test_a_terminal_gets_a_bar(size):
     import pty
     import termios
 
     near, far = pty.openpty()
-    termios.tcsetwinsize(far, (24, 80))
+    termios.tcsetwinsize(far, size)
     subprocess.run([*COMMAND, "in/0.wav"], stderr=far, check=True)
     os.close(far)
     shown = b""
