@@ -11,8 +11,8 @@ from collections import Counter, deque
 from collections.abc import Generator
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from typing import Any
 
+from epilog_cli.jobs.interrupts import ignoring_interrupts
 from epilog_cli.jobs.job import Files, Options, Outcome, worker_lost
 from epilog_cli.jobs.startup import prepare_process
 
@@ -57,12 +57,8 @@ class Worker:
         context = multiprocessing.get_context("spawn")
         self.pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end, options, threads), daemon=True)
-        # Ctrl-C is the parent's to handle. Ignoring it is inherited, which covers the worker's start-up too.
-        handler: Any = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
+        with ignoring_interrupts():
             self._process.start()
-        finally:
-            signal.signal(signal.SIGINT, handler)
         far_end.close()
 
     def start(self, files: Files) -> None:

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE
 from epilog_cli.errors import InputError, RirWarning
 from epilog_cli.presets import load_settings
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.stream import BlockLog, Report, restore
 from epilog_cli.settings import Settings
-
-MOST_CHANNELS = 64
 
 
 @dataclass(frozen=True)
@@ -102,10 +101,10 @@ class _Array:
 def _audio(array: np.ndarray, name: str) -> np.ndarray:
     if array.dtype.kind not in "fi":
         raise InputError(f"{name} holds {array.dtype}. Pass an array of floats or signed integers.")
-    if array.ndim not in (1, 2) or not array.size or array[0].size > MOST_CHANNELS:
+    if array.ndim not in (1, 2) or not array.size or array[0].size > MAX_CHANNELS:
         raise InputError(
             f"{name} has shape {array.shape}. Pass (frames,) or (frames, channels), with at least one frame and at"
-            f" most {MOST_CHANNELS} channels."
+            f" most {MAX_CHANNELS} channels."
         )
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinite values. Replace them, for instance with numpy.nan_to_num.")
@@ -113,6 +112,6 @@ def _audio(array: np.ndarray, name: str) -> np.ndarray:
 
 
 def _rate(rate: Any, name: str) -> int:
-    if not isinstance(rate, Real) or not 1 <= float(rate) <= 768_000 or float(rate) % 1:
-        raise InputError(f"{name} is {rate!r}. Pass a whole number of samples per second, up to 768000.")
+    if not isinstance(rate, Real) or not 1 <= float(rate) <= MAX_RATE or float(rate) % 1:
+        raise InputError(f"{name} is {rate!r}. Pass a whole number of samples per second, up to {MAX_RATE}.")
     return round(float(rate))

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +11,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from epilog_cli.errors import InputError
+from epilog_cli.jobs.interrupts import ignoring_interrupts
 
 Map = Callable[..., Iterator[Any]]
 
@@ -26,12 +26,8 @@ def workers(count: int) -> Iterator[Map]:
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _hold, (lifeline,))
 
     def spread(function: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
-        # Ctrl-C is the parent's to handle. Workers begin here, and inherit that it is ignored.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
+        with ignoring_interrupts():
             futures = [pool.submit(function, *task) for task in zip(*arguments, strict=True)]
-        finally:
-            signal.signal(signal.SIGINT, handler)
         return (future.result() for future in futures)  # `pool.map` would cancel them, which upsets a dying pool
 
     try:
