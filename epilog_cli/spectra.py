@@ -39,6 +39,12 @@ def _between(coarse: int, fine: int) -> tuple[np.ndarray, np.ndarray]:
     return np.bincount(step, minlength=coarse - 1), np.minimum(position - step, 1 - 1e-6).astype(np.float32)
 
 
+def quantile(values: np.ndarray, share: float, axis: int = 0) -> np.ndarray:
+    """The value that `share` of those along `axis` lie below. NumPy's own is slower, and imports `numpy.ma`."""
+    rank = int(share * values.shape[axis])
+    return np.partition(values, rank, axis).take(rank, axis)
+
+
 def speech_shape(frequencies: np.ndarray) -> np.ndarray:
     """A generous outline of the long-term power spectrum of speech: highest from 100 to 400 Hz, and never above 1."""
     return 1 / (1 + (frequencies / 400) ** 2) / (1 + (frequencies / 6000) ** 2) / (1 + (90 / (frequencies + 1)) ** 4)
@@ -58,6 +64,8 @@ def holes(room_level: np.ndarray) -> np.ndarray:
 
 def faded(x: np.ndarray, length: int) -> np.ndarray:
     """`x` with a raised-cosine fade of `length` samples, or half of it if that is less, at each end."""
-    count = x.shape[-1]
-    distance = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
-    return x * (np.sin(np.pi / 2 * np.minimum(distance / max(1, min(length, count // 2)), 1)) ** 2).astype(x.dtype)
+    x, length = x.copy(), min(length, x.shape[-1] // 2)
+    rising = np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(1, length)) ** 2
+    x[..., :length] *= rising
+    x[..., x.shape[-1] - length :] *= rising[::-1]
+    return x

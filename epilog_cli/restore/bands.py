@@ -9,8 +9,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.restore.logs import summed
 from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings import Settings

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from epilog_cli.restore.cepstrum import FastDCT
 from epilog_cli.restore.logs import summed
-from epilog_cli.restore.methods import FastDCT, circle_for, frame_for
+from epilog_cli.restore.methods import circle_for, frame_for
 from epilog_cli.restore.reverberance import Reverberance
 from epilog_cli.solver import L1Norm, LogMagnitude, Step
 from epilog_cli.solver.arrays import energy, power

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.restore.blind import dereverb_blind
 from epilog_cli.restore.deconvolve import deconvolve
 from epilog_cli.restore.fit import Fit
@@ -86,7 +86,7 @@ def _deconvolve_track(
 
 def _cross_over(dry: np.ndarray, blind: np.ndarray, fit: Fit) -> np.ndarray:
     """`dry` in the trusted bands, at the loudness that `blind` has there, and `blind` in the others."""
-    size = fft.next_fast_len(len(dry) + fit.response.rate // 10, True)
+    size = fft.fast_length(len(dry) + fit.response.rate // 10)
     frequencies = fft.rfftfreq(size, 1 / fit.response.rate)
     trust, voice = fit.trust(frequencies), frequencies > RUMBLE_HZ
     ours, theirs = fft.rfft(dry, size) * trust, fft.rfft(blind, size)

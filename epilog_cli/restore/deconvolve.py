@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.restore.bands import solve_bands
 from epilog_cli.restore.edges import extend
 from epilog_cli.restore.methods import analysis_frame, circle_for, frame_for, frequencies_of

@@ -4,8 +4,8 @@ A hard cut is a click that no speech in this room could make, and deconvolution 
 """
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.room.clean import Response
 from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, refine, smooth
@@ -23,7 +23,7 @@ def extend(y: np.ndarray, size: int, level: np.ndarray, response: Response) -> n
     """
     count, reach = y.shape[1], max(response.samples.shape[1], round(SHORTEST_SECONDS * response.rate))
     near, far = min(count, MEMORY * reach), min(size - count, reach)
-    small = 2 * fft.next_fast_len((near + reach + 1) // 2, True)
+    small = 2 * fft.fast_length((near + reach + 1) // 2)
     gain = power(fft.rfft(response.samples, small))
     envelope = level / (smooth(coarsen(gain, level.shape[1]), 3) + 1e-9)
     colour = _minimum_phase(refine(envelope, gain.shape[1]) * gain + refine(NOTCH_FLOOR * level, gain.shape[1]))

@@ -9,6 +9,7 @@ from epilog_cli.restore.trial import try_inverse
 from epilog_cli.room.balance import balanced
 from epilog_cli.room.clean import Response, read_tail
 from epilog_cli.room.imprint import HIGH_HZ, FineSpectrum, Imprint, evidence_for, find_stretch
+from epilog_cli.spectra import quantile
 
 BAND_EDGES = np.array([0, 250, 500, 1000, 2000, 4000, 8000, 11000, 16000, np.inf])
 NATS, NATS_PER_BIN = 25, 0.008  # the least evidence, in all and per bin, that a wrong RIR does not reach by chance
@@ -89,7 +90,7 @@ def fit_room(room: Prepared, excerpts: np.ndarray, pairs: dict[int, int], *, dry
         response=balanced(response.pick(rows), excerpts[channels]),
         stretch_ppm=ppm,
         trusted=widest,
-        misfits=np.median([misfits[channel] for channel in channels], axis=0),
+        misfits=quantile(np.array([misfits[channel] for channel in channels]), 0.5),
         missing=read_tail(room.measured.pick(rows))[1],
     )
 

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
+from epilog_cli.restore.cepstrum import FastDCT
 from epilog_cli.settings import Settings
 from epilog_cli.solver import (
     DCT,
@@ -14,27 +15,11 @@ from epilog_cli.solver import (
     L1Norm,
     LogMagnitude,
     Magnitude,
-    Operator,
     Regularizer,
     Zero,
 )
 
 LOWEST_BAND_HZ = 3000
-
-
-class FastDCT(Operator):
-    """The DCT of all bins but the Nyquist bin, which passes as it is.
-
-    One bin fewer is a length that the FFT likes: at 48 kHz, 1536 in place of 1537 = 29 x 53.
-    """
-
-    orthonormal = True
-
-    def forward(self, v: np.ndarray) -> np.ndarray:
-        return np.concatenate([fft.dct(v[:, :-1], norm="ortho"), v[:, -1:]], axis=1)
-
-    def adjoint(self, u: np.ndarray) -> np.ndarray:
-        return np.concatenate([fft.idct(u[:, :-1], norm="ortho"), u[:, -1:]], axis=1)
 
 
 def regularizer_for(settings: Settings) -> Regularizer:
@@ -57,7 +42,7 @@ def halvings(rate: int) -> int:
 def frame_for(rate: int, milliseconds: float, overlap: float) -> Gabor:
     """A frame of about that window length. Every hop is a multiple of a fast FFT length near 4 ms, so frames nest."""
     even = 2 << halvings(rate)
-    unit = even * fft.next_fast_len(max(1, round(rate * 0.004 / even)), True)
+    unit = even * fft.fast_length(max(1, round(rate * 0.004 / even)))
     hop = unit * max(1, round(milliseconds * (1 - overlap) / 4))
     return Gabor(round(hop / (1 - overlap)), hop)
 
@@ -70,7 +55,7 @@ def analysis_frame(rate: int) -> Gabor:
 def circle_for(samples: int, frames: list[Gabor]) -> int:
     """A fast FFT length of at least `samples` that all of `frames` can analyse, at any overlap."""
     step = int(np.lcm.reduce([frame.size // 2 for frame in frames]))
-    return step * fft.next_fast_len(-(-max(samples, *(frame.size for frame in frames)) // step), True)
+    return step * fft.fast_length(-(-max(samples, *(frame.size for frame in frames)) // step))
 
 
 def on_circle(x: np.ndarray, size: int) -> np.ndarray:

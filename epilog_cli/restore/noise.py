@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.restore.methods import on_circle
 from epilog_cli.solver import Gabor
 from epilog_cli.solver.arrays import power
-from epilog_cli.spectra import coarsen, smooth
+from epilog_cli.spectra import coarsen, quantile, smooth
 
 QUANTILE = 0.2
 INVERSE_FLOOR = 0.001  # of the room's local power: where the inverse filter stops following its notches
@@ -38,8 +38,7 @@ def inverse_filtered(
 
 def pause_level(frames: np.ndarray) -> np.ndarray:
     """The mean power of the steady noise under a power spectrogram (..., frames, bins), from a low quantile."""
-    rank = int(QUANTILE * frames.shape[-2])
-    return np.partition(frames, rank, axis=-2)[..., rank, :] / -math.log1p(-QUANTILE)
+    return quantile(frames, QUANTILE, -2) / -math.log1p(-QUANTILE)
 
 
 def noise_power(frames: np.ndarray, pauses: np.ndarray) -> float:
@@ -48,7 +47,7 @@ def noise_power(frames: np.ndarray, pauses: np.ndarray) -> float:
     `pauses`, its `pause_level`, reads higher in the voice's band, but is the better guess if the talker never stops.
     """
     loudness = np.log(frames[:, ::2] + 1e-30).sum(axis=1)
-    quietest = np.median(frames[loudness <= np.quantile(loudness, 0.05)], axis=0) / math.log(2)
+    quietest = quantile(frames[loudness <= quantile(loudness, 0.05)], 0.5) / math.log(2)
     return float(np.minimum(quietest, pauses).mean())
 
 

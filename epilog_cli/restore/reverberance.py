@@ -7,6 +7,7 @@ import numpy as np
 
 from epilog_cli.restore.methods import analysis_frame, frequencies_of
 from epilog_cli.restore.noise import frame_power
+from epilog_cli.spectra import quantile
 
 BAND_EDGES = (200, 400, 650, 1000, 1500, 2200, 3200, 4500)
 LAG_FRAMES, LAG_SECONDS = 3, 0.096
@@ -37,12 +38,12 @@ def measure_reverberance(excerpts: np.ndarray, rate: int) -> Reverberance:
     """
     frame = analysis_frame(rate)
     spectrogram = frame_power(excerpts, frame)
-    edges = np.unique(np.searchsorted(frequencies_of(frame, rate), BAND_EDGES).clip(max=frame.bins - 1))
+    edges = sorted(set(np.searchsorted(frequencies_of(frame, rate), BAND_EDGES).clip(max=frame.bins - 1)))
     bands = np.add.reduceat(spectrogram, edges, axis=2)[:, :, :-1]
     before, after = bands[:, :-LAG_FRAMES], bands[:, LAG_FRAMES:]
-    noise, middle = np.quantile(bands, [0.05, 0.6], axis=1, keepdims=True)
+    noise, middle = (quantile(bands, share, 1)[:, None] for share in (0.05, 0.6))
     loud = before > np.maximum(middle, 10 * noise) + 1e-6 * spectrogram.max()
     falls = np.maximum(after - noise, 0)[loud] / before[loud]
-    linger = float(np.quantile(falls, 0.1)) if len(falls) >= 20 else 0.0
+    linger = float(quantile(falls, 0.1)) if len(falls) >= 20 else 0.0
     # The direct sound's end makes the first 0.1 s of a fall steeper than the rest, by about a third.
     return Reverberance(linger, 1.3 * LAG_SECONDS * -6 / math.log10(min(max(linger, 1e-6), 0.5)))

@@ -1,8 +1,8 @@
 """Try an RIR's inverse on a recording, and see what it does to each band."""
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.restore.methods import analysis_frame, circle_for, frequencies_of
 from epilog_cli.restore.noise import frame_power, pause_level
 from epilog_cli.room.clean import Response

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.room.clean import Response
 from epilog_cli.spectra import faded
 
@@ -17,7 +17,7 @@ def balanced(response: Response, excerpts: np.ndarray) -> Response:
     if len(excerpts) == 1:
         return response
     rate, length = response.rate, response.samples.shape[1]
-    size = fft.next_fast_len(excerpts.shape[2] + length, True)
+    size = fft.fast_length(excerpts.shape[2] + length)
     voice = np.abs(fft.rfftfreq(size, 1 / rate) - 1100) < 900
     first_heard, first_room = fft.rfft(faded(excerpts[0], rate // 10), size), fft.rfft(response.samples[0], size)
     rows, reach = [response.samples[0]], min(rate // 20, size // 2)

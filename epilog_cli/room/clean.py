@@ -5,10 +5,10 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.resample import resample
-from epilog_cli.spectra import smooth, speech_shape
+from epilog_cli.spectra import quantile, smooth, speech_shape
 
 LEAD_SECONDS = 0.02  # kept before the first arrival
 BUILD_UP_SECONDS = 0.25  # the longest time from the first arrival to the strongest
@@ -58,7 +58,7 @@ def crop(samples: np.ndarray, rate: int, new_rate: int) -> Response:
     direct = (np.abs(kept) >= 0.5 * np.abs(kept).max(axis=0)).argmax(axis=0)
     taps = _without_dead_end(resample(np.pad(kept, ((0, lead), (0, 0))), rate, new_rate).T)
 
-    size = fft.next_fast_len(max(taps.shape[1], 1024), True)
+    size = fft.fast_length(max(taps.shape[1], 1024))
     weights = speech_shape(fft.rfftfreq(size, 1 / new_rate))
     gain = np.sqrt(np.max(np.abs(fft.rfft(taps, size)) ** 2 @ weights) / weights.sum())
     return Response((taps / gain).astype(np.float32), new_rate, direct * new_rate / rate)
@@ -67,7 +67,7 @@ def crop(samples: np.ndarray, rate: int, new_rate: int) -> Response:
 def denoise(response: Response) -> Response:
     """Fade each octave out where its decay meets the noise floor, which is read off the last fifth of the RIR."""
     rate, (channels, length) = response.rate, response.samples.shape
-    size = fft.next_fast_len(length + rate // 10, True)
+    size = fft.fast_length(length + rate // 10)
     spectrum, octave = fft.rfft(response.samples, size), np.log2(fft.rfftfreq(size, 1 / rate) / 125 + 1e-9)
     lowpasses = [np.clip(k + 1 - octave, 0, 1) for k in range(int(octave[-1]))]
     late = np.arange(length) > response.direct.max() + 0.05 * rate
@@ -75,7 +75,7 @@ def denoise(response: Response) -> Response:
     for below, above in pairwise([0, *lowpasses, 1]):
         band = fft.irfft(spectrum * np.asarray(above - below, np.float32), size)[:, :length]
         envelope = smooth(band**2, 0.05 * rate) + 1e-30
-        floor = np.median(envelope[:, length * 4 // 5 :], axis=1, keepdims=True)
+        floor = quantile(envelope[:, length * 4 // 5 :], 0.5, 1)[:, None]
         clean += band * np.minimum.accumulate(np.where(late, np.maximum(1 - 1.3 * floor / envelope, 0), 1), axis=1)
     return replace(response, samples=_without_dead_end(clean))
 

@@ -7,8 +7,8 @@ not explain. Its gain in log-likelihood over S alone is the evidence, in nats, t
 from functools import cache, partial
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.spectra import faded, smooth
 
 SMOOTH_HZ = 20
@@ -23,7 +23,7 @@ class FineSpectrum:
     """The power at `frequencies` of `excerpts` (count, samples) of one microphone's recording."""
 
     def __init__(self, excerpts: np.ndarray, rate: int) -> None:
-        size = fft.next_fast_len(excerpts.shape[1], True)
+        size = fft.fast_length(excerpts.shape[1])
         frequencies = fft.rfftfreq(size, 1 / rate)
         band = (frequencies >= LOW_HZ) & (frequencies < min(HIGH_HZ, 0.45 * rate))
         self.rate, self.frequencies, self._width = rate, frequencies[band], max(3, SMOOTH_HZ * size / rate)
@@ -45,7 +45,7 @@ class Imprint:
 
     def __init__(self, spectrum: FineSpectrum, rir: np.ndarray) -> None:
         self._spectrum, rate = spectrum, spectrum.rate
-        size = fft.next_fast_len(max(6 * len(rir), rate), True)
+        size = fft.fast_length(max(6 * len(rir), rate))
         pattern = np.abs(fft.rfft(rir, size)[: round(1.1 * HIGH_HZ * size / rate)]).astype(np.float64) ** 2
         self._pattern = pattern / (smooth(pattern, SMOOTH_HZ * size / rate) + 1e-9 * pattern.mean() + 1e-30)
         self._grid = np.arange(len(pattern)) * rate / size

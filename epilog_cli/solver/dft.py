@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from epilog_cli.solver.arrays import energy
 
@@ -13,7 +12,7 @@ MOST_ROWS = 256
 class LongDFT:
     """Folds the signal into a matrix and transforms its columns, then its rows (Bailey's four steps).
 
-    `scipy.fft` vectorises many short transforms but not one long one, so this takes half the time. Entry (j, k) of the
+    NumPy vectorises many short transforms but not one long one, so this takes half the time. Entry (j, k) of the
     result is bin j + rows * k. Convolution multiplies bin by bin, and does not care about the order.
     """
 
@@ -24,14 +23,14 @@ class LongDFT:
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         """(..., length) to a spectrum with two axes in place of the last."""
-        columns = fft.rfft(x.reshape(*x.shape[:-1], self._rows, -1), axis=-2)
+        columns = np.fft.rfft(x.reshape(*x.shape[:-1], self._rows, -1), axis=-2, norm="forward")
         columns *= self._twiddle
-        return fft.fft(columns, overwrite_x=True)
+        return np.fft.fft(columns, norm="forward", out=columns)
 
     def inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        columns = fft.ifft(spectrum)
+        columns = np.fft.ifft(spectrum)
         columns *= self._untwiddle
-        return fft.irfft(columns, self._rows, axis=-2).reshape(*spectrum.shape[:-2], -1)
+        return np.fft.irfft(columns, self._rows, axis=-2).reshape(*spectrum.shape[:-2], -1)
 
     def arrange(self, natural: np.ndarray) -> np.ndarray:
         """What `forward` gives for the signal whose `rfft` is `natural`, of shape (channels, bins)."""
@@ -48,7 +47,8 @@ class LongDFT:
 
 @lru_cache(8)
 def _twiddles(rows: int, length: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """The first also undoes the scale that keeps NumPy's forward transforms in float32: see `epilog_cli.fft`."""
     angle = np.outer(np.arange(rows // 2 + 1), np.arange(length // rows) * (2 * np.pi / length))
     angle = angle.astype(np.finfo(dtype).dtype)
     backwards = np.cos(angle) + 1j * np.sin(angle)
-    return backwards.conj(), backwards
+    return length * backwards.conj(), backwards

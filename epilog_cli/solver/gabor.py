@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 
 class Gabor:
@@ -33,7 +32,7 @@ class Gabor:
             raise ValueError(f"the length must be a multiple of {self.hop} and at least {self.size}, not {length}")
         wrapped = np.concatenate([x, x[..., : self.size - self.hop]], axis=-1)
         frames = sliding_window_view(wrapped, self.size, axis=-1)[..., :: self.hop, :]
-        z = fft.rfft(frames * (self.window * math.sqrt(2 / self.size)).astype(x.dtype))
+        z = np.fft.rfft(frames * (self.window * math.sqrt(2)).astype(x.dtype), norm="ortho")
         z[..., :: self.bins - 1] *= math.sqrt(0.5)
         return z
 
@@ -41,8 +40,8 @@ class Gabor:
         """G^H z, which inverts `forward`: (..., frames, bins) to (..., samples). `overwrite` spares a copy of z."""
         z = z if overwrite else z.copy()
         z[..., :: self.bins - 1] *= math.sqrt(2)
-        frames = fft.irfft(z, norm="forward")
-        frames *= (self.window / math.sqrt(2 * self.size)).astype(frames.dtype)
+        frames = np.fft.irfft(z, norm="ortho")
+        frames *= (self.window / math.sqrt(2)).astype(frames.dtype)
         hops = frames.reshape(*z.shape[:-1], -1, self.hop)
         x = hops[..., 0, :].copy()
         for k in range(1, self.size // self.hop):

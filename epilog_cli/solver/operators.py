@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from functools import cache
 
 import numpy as np
-from scipy import fft
 
 
 class Operator(ABC):
@@ -54,14 +53,10 @@ class DCT(Operator):
     MATRIX_BINS = 200  # up to here a matrix product is faster than an FFT of awkward length, such as 129 = 3 x 43
 
     def forward(self, v: np.ndarray) -> np.ndarray:
-        if v.shape[-1] <= self.MATRIX_BINS:
-            return v @ _dct_matrix(v.shape[-1], v.dtype)
-        return fft.dct(v, norm="ortho")
+        return v @ _dct_matrix(v.shape[-1], v.dtype) if v.shape[-1] <= self.MATRIX_BINS else _dct(v, 2)
 
     def adjoint(self, u: np.ndarray) -> np.ndarray:
-        if u.shape[-1] <= self.MATRIX_BINS:
-            return u @ _dct_matrix(u.shape[-1], u.dtype).T
-        return fft.idct(u, norm="ortho")
+        return u @ _dct_matrix(u.shape[-1], u.dtype).T if u.shape[-1] <= self.MATRIX_BINS else _dct(u, 3)
 
 
 class TimeDifference(Operator):
@@ -75,11 +70,18 @@ class TimeDifference(Operator):
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """L^T L is the Laplacian of a path, which the DCT along time diagonalises."""
-        spectrum = fft.dct(b, axis=0, norm="ortho")
+        spectrum = _dct(b, 2, axis=0)
         spectrum /= 3 - 2 * np.cos(np.pi * np.arange(len(b)) / len(b))[:, None]
-        return fft.idct(spectrum, axis=0, norm="ortho")
+        return _dct(spectrum, 3, axis=0)
+
+
+def _dct(v: np.ndarray, kind: int, axis: int = -1) -> np.ndarray:
+    """The orthonormal DCT-II, or the DCT-III that inverts it."""
+    from scipy.fft import dct
+
+    return dct(v, kind, axis=axis, norm="ortho")
 
 
 @cache
 def _dct_matrix(bins: int, dtype: np.dtype) -> np.ndarray:
-    return fft.dct(np.eye(bins), norm="ortho").astype(dtype)
+    return _dct(np.eye(bins), 2).astype(dtype)

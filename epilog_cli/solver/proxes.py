@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import wrightomega
 
 MAX_FALL = 1.0  # of sigma in one Newton step
 
@@ -19,6 +18,8 @@ def prox_psi_sigma(s: np.ndarray, level: np.ndarray, mu: float, alpha: float) ->
 
     W(a exp(u)) is taken as Wright's omega of log(a) + u, as the literal form overflows.
     """
+    from scipy.special import wrightomega
+
     centre = s - mu * alpha**2
     return centre + wrightomega(np.log(level) + math.log(2 * mu) - 2 * centre) / 2
 

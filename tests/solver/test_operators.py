@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import fft, signal
 
-from epilog_cli.restore.methods import FastDCT
+from epilog_cli.restore.cepstrum import FastDCT
 from epilog_cli.solver import DCT, Gabor, Identity, Operator, TimeDifference
 from epilog_cli.solver.dft import LongDFT
 
@@ -73,6 +73,19 @@ def test_the_dct_has_the_textbook_basis(bins):
     basis = np.sqrt(2 / bins) * np.cos(np.pi * np.outer(np.arange(bins) + 0.5, np.arange(bins)) / bins)
     basis[:, 0] /= np.sqrt(2)
     np.testing.assert_allclose(DCT().forward(np.eye(bins)), basis, atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 8, 45, 192])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64])
+def test_the_fast_dct_is_the_dct_in_another_order(n, dtype):
+    real, imaginary = np.random.default_rng(n).standard_normal((2, 5, n + 1))
+    v = (real + 1j * imaginary if dtype == np.complex64 else real).astype(dtype)
+    plain = fft.dct(v[:, :n], norm="ortho")
+    pairs = [column for k in range(1, n) for column in (plain[:, k], -plain[:, n - k])]
+    u = FastDCT().forward(v)
+    np.testing.assert_allclose(u.T, [plain[:, 0], v[:, n], *pairs[: n - 1]], atol=1e-5)
+    np.testing.assert_allclose(FastDCT().adjoint(u), v, atol=1e-5)
+    assert u.dtype == FastDCT().adjoint(u).dtype == dtype
 
 
 @pytest.mark.parametrize("length", [1, 2, 257, 514, 1001, 2048, 2550])

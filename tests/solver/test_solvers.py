@@ -30,7 +30,7 @@ def test_with_lambert_w_the_loop_and_its_log_are_the_transcription():
 
 
 def test_the_fast_path_ends_where_the_transcription_does(monkeypatch):
-    monkeypatch.delattr(solver.proxes, "wrightomega")
+    monkeypatch.delattr("scipy.special.wrightomega")
     expected, log = transcription.algorithm_1(Y, RIR, 400)
     solution = solve_paper(Y, RIR, load_settings("paper-c-ii", iterations=400))
     assert solution.x.dtype == solution.sigma.dtype == np.float32
