@@ -70,7 +70,9 @@ def _deconvolve_track(
     """The dry samples, the noise power and the logs. Reverberation that the RIR did not explain is predicted away."""
     rows = [row for row, channel in enumerate(fit.channels) if channel in live]
     channels = [fit.channels[row] for row in rows]
-    response = replace(fit.response, samples=fit.response.samples[rows])  # the timing holds if the first drops out
+    response = fit.response
+    if channels != fit.channels:
+        response = replace(response, samples=response.samples[rows])  # the timing holds if the first drops out
     level = math.sqrt(np.mean(y[channels] ** 2))
     known = None if settings.snr is None else plan.survey.power[channels] / level**2 / (1 + 10 ** (settings.snr / 10))
     result = deconvolve(y[channels] / level, response, fit.misfit, settings, known_noise=known)

@@ -13,8 +13,7 @@ from epilog_cli.restore.noise import frame_power, inverse_filtered, noise_power,
 from epilog_cli.room.clean import Response
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Step
-from epilog_cli.solver.arrays import power
-from epilog_cli.spectra import coarsen, holes, refine, smooth, speech_through
+from epilog_cli.spectra import holes, refine, speech_through
 
 SPEECH_CAP, BRIGHT_CAP = 0.3, 0.1  # the most, as a share of the source's spectrum, that the prior takes for its floor
 BRIGHT_HZ = 2000  # below, what exceeds the spectrum of speech is more likely rumble
@@ -49,32 +48,29 @@ def deconvolve(
     size = circle_for(count + max(response.samples.shape[1], 2 * analysis.size), [analysis, *frames])
     bins, frequencies = size // 2 + 1, frequencies_of(analysis, rate)
 
-    room = response.spectrum(size)
-    room_level = smooth(coarsen(power(room), analysis.bins), 3) + TINY
-    fine = power(room) / refine(room_level, bins)
-    spectrogram = frame_power(y, analysis)
+    room, spectrogram = response.transfer(size, analysis.bins), frame_power(y, analysis)
     loudness = spectrogram.sum(axis=(0, 2))
     live = loudness >= TINY * loudness.max()  # digital silence says nothing about the noise
     level = spectrogram[:, live].mean(axis=1) + TINY
     heard = fft.rfft(extend(y, size, level, response))
 
     if known_noise is None:
-        cleared = inverse_filtered(heard, room, fine, analysis, live)
+        cleared = inverse_filtered(heard, room, analysis, live)
         pauses = pause_level(cleared)
         noise, found = steady(np.minimum(pauses, level)), noise_power(cleared[0], pauses[0])
     else:
         noise, found = known_noise[:, None], float(known_noise[0])
     # Sound in a hole of the RIR, as above the band that it was measured in, is noise if no speech could have made it.
-    speech, hole = speech_through(level, room_level, frequencies), holes(room_level)
-    excess = hole * np.minimum(level / (speech * room_level), 2) ** 4
+    speech, hole = speech_through(level, room.level, frequencies), holes(room.level)
+    excess = hole * np.minimum(level / (speech * room.level), 2) ** 4
     error = noise + (misfit(frequencies) + excess) * level + TINY
 
     # Solve for x / scale against the whitened recording: then every frequency converges at about the same pace.
     # The log prior has no sense of scale and would let noise grow where the room is weak. So the scale is capped by
     # the spectrum of speech, or by the source's own where that is plainly brighter.
-    bright = np.max((level - 3 * error) / room_level * ~hole, axis=0) * (frequencies > BRIGHT_HZ)
+    bright = np.max((level - 3 * error) / room.level * ~hole, axis=0) * (frequencies > BRIGHT_HZ)
     cap = np.maximum(SPEECH_CAP * speech, BRIGHT_CAP * bright)
-    whiten, scale = refine(error**-0.5, bins), refine((np.sum(room_level / error, axis=0) + 1 / cap) ** -0.5, bins)
-    source, logs = solve_bands(heard * whiten, room * (whiten * scale), count, rate, frames, settings)
+    whiten, scale = refine(error**-0.5, bins), refine((np.sum(room.level / error, axis=0) + 1 / cap) ** -0.5, bins)
+    source, logs = solve_bands(heard * whiten, room.spectrum * (whiten * scale), count, rate, frames, settings)
     stages = {f"deconvolve-{length}ms": steps for length, steps in zip(settings.windows, logs, strict=True)}
     return Deconvolved(fft.irfft(source * scale)[:count], found, stages)

@@ -7,8 +7,7 @@ import numpy as np
 
 from epilog_cli import fft
 from epilog_cli.room.clean import Response
-from epilog_cli.solver.arrays import power
-from epilog_cli.spectra import coarsen, refine, smooth
+from epilog_cli.spectra import refine
 
 NOTCH_FLOOR = 0.01  # of the room's local power
 MEMORY = 2  # of the predictor, in lengths of the RIR
@@ -24,9 +23,8 @@ def extend(y: np.ndarray, size: int, level: np.ndarray, response: Response) -> n
     count, reach = y.shape[1], max(response.samples.shape[1], round(SHORTEST_SECONDS * response.rate))
     near, far = min(count, MEMORY * reach), min(size - count, reach)
     small = 2 * fft.fast_length((near + reach + 1) // 2)
-    gain = power(fft.rfft(response.samples, small))
-    envelope = level / (smooth(coarsen(gain, level.shape[1]), 3) + 1e-9)
-    colour = _minimum_phase(refine(envelope, gain.shape[1]) * gain + refine(NOTCH_FLOOR * level, gain.shape[1]))
+    room, bins = response.transfer(small, level.shape[1]), small // 2 + 1
+    colour = _minimum_phase(refine(level / room.level, bins) * room.gain + refine(NOTCH_FLOOR * level, bins))
 
     # Time runs backwards for the start, which has the same spectrum and so the same predictor.
     innovation = fft.irfft(fft.rfft(np.stack([y[:, -near:], y[:, near - 1 :: -1]]), small) / colour)

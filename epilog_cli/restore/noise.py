@@ -6,6 +6,7 @@ import numpy as np
 
 from epilog_cli import fft
 from epilog_cli.restore.methods import on_circle
+from epilog_cli.room.transfer import Transfer
 from epilog_cli.solver import Gabor
 from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, quantile, smooth
@@ -24,14 +25,12 @@ def frame_power(y: np.ndarray, frame: Gabor) -> np.ndarray:
     return power(z[..., :frames, :]) * (1 / frame.noise_power)
 
 
-def inverse_filtered(
-    heard: np.ndarray, room: np.ndarray, fine: np.ndarray, frame: Gabor, live: np.ndarray
-) -> np.ndarray:
+def inverse_filtered(heard: np.ndarray, room: Transfer, frame: Gabor, live: np.ndarray) -> np.ndarray:
     """The `live` frames of the power spectrogram of the spectrum `heard`, with the pauses cleared of reverberation.
 
     An inverse filter clears them. Its noise gain is divided out, so that they show the noise as it was recorded.
     """
-    inverse = room.conj() * (fine / ((power(room) + 1e-30) * (fine + INVERSE_FLOOR)))
+    inverse = room.spectrum.conj() * (room.fine / ((room.gain + 1e-30) * (room.fine + INVERSE_FLOOR)))
     frames = frame_power(fft.irfft(inverse * heard)[:, : frame.size + (len(live) - 1) * frame.hop], frame)[:, live]
     return frames / (coarsen(power(inverse), frame.bins)[:, None] + 1e-30).astype(np.float32)
 

@@ -31,13 +31,14 @@ class Span:
 
 
 def cut(frames: int, plan: Plan) -> list[Span]:
-    """Blocks of equal length. A long RIR makes them and their context longer."""
+    """Blocks that are equally long with their context, so that they share FFT lengths. A long RIR makes both longer."""
     tail = max((track.fit.response.samples.shape[1] for track in plan.tracks if track.fit), default=0)
     context = max(round(CONTEXT_SECONDS * plan.rate), tail)
     count = max(1, math.ceil(frames / max(BLOCK_SECONDS * plan.rate, 6 * tail)))
     fade = round(FADE_SECONDS * plan.rate)
+    joins = [context + (frames - 2 * context - fade) * k // count for k in range(1, count)]
     spans = []
-    for first, end in pairwise(frames * k // count for k in range(count + 1)):
+    for first, end in pairwise([0, *joins, frames]):
         last = min(end + fade, frames)
         spans.append(
             Span(max(0, first - context), first, last, min(last + context, frames), min(first, fade), last - end)

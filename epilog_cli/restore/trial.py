@@ -6,7 +6,6 @@ from epilog_cli import fft
 from epilog_cli.restore.methods import analysis_frame, circle_for, frequencies_of
 from epilog_cli.restore.noise import frame_power, pause_level
 from epilog_cli.room.clean import Response
-from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, faded, holes, refine, smooth, speech_through
 
 MISFITS = (0.05, 1.0)  # a sharp and a gentle inverse: the better one counts
@@ -34,16 +33,14 @@ def try_inverse(excerpts: np.ndarray, response: Response, edges: np.ndarray) -> 
     def cost(spectrogram: np.ndarray) -> np.ndarray:
         return by_band(np.log(spectrogram + floor).mean(axis=(0, 1)))
 
-    room = response.spectrum(size)[0]
-    gain = power(room) + 1e-20
-    room_level = smooth(coarsen(gain, frame.bins), 3) + 1e-15
-    aligned, fine = fft.rfft(y, size) * (room.conj() / np.sqrt(gain)), gain / refine(room_level, len(gain))
+    room = response.transfer(size, frame.bins)
+    aligned = fft.rfft(y, size) * (room.spectrum.conj() * (1 / np.sqrt(room.gain + 1e-20)))
     after = []
     for misfit in MISFITS:
-        log_gain = -0.5 * np.log(fine + misfit)
-        log_gain -= refine(smooth(coarsen(log_gain, frame.bins), 3), len(gain))
+        log_gain = -0.5 * np.log(room.fine + misfit)
+        log_gain -= refine(smooth(coarsen(log_gain, frame.bins), 3), size // 2 + 1)
         after.append(cost(frame_power(fft.irfft(aligned * np.exp(log_gain))[:, :count], frame)))
 
-    speech = level - 2 * pause_level(before).mean(axis=0)
+    speech, room_level = level - 2 * pause_level(before).mean(axis=0), room.level[0]
     unheard = holes(room_level) & (speech > 100 * speech_through(level, room_level, frequencies) * room_level)
     return cost(before) - np.min(after, axis=0), by_band(unheard) > 0.3

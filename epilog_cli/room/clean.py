@@ -1,6 +1,6 @@
 """Make a measured RIR fit for use: find its direct sound, drop its lead-in and noise floor, and read its tail."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from epilog_cli import fft
 from epilog_cli.resample import resample
+from epilog_cli.room.transfer import Transfer
 from epilog_cli.spectra import quantile, smooth, speech_shape
 
 LEAD_SECONDS = 0.02  # kept before the first arrival
@@ -23,6 +24,7 @@ class Response:
     samples: np.ndarray
     rate: int
     direct: np.ndarray
+    _transfers: dict[tuple[int, int], Transfer] = field(default_factory=dict, init=False, repr=False)
 
     def pick(self, channels: list[int]) -> Self:
         return replace(self, samples=self.samples[channels], direct=self.direct[channels])
@@ -33,10 +35,11 @@ class Response:
         samples = resample(self.samples.T, self.rate, self.rate * factor).T.astype(np.float32)
         return replace(self, samples=samples, direct=self.direct * factor)
 
-    def spectrum(self, size: int) -> np.ndarray:
-        """The frequency response on a circle of `size` samples, with the first channel's direct sound at time 0."""
-        phase = (2 * np.pi * self.direct[0] * fft.rfftfreq(size)).astype(np.float32)
-        return fft.rfft(self.samples, size) * (np.cos(phase) + 1j * np.sin(phase))
+    def transfer(self, size: int, bins: int) -> Transfer:
+        """The frequency response with the first channel's direct sound at time 0. A recording's blocks share it."""
+        if (size, bins) not in self._transfers:
+            self._transfers[size, bins] = Transfer(self.samples, self.direct[0], size, bins)
+        return self._transfers[size, bins]
 
     @property
     def polarity(self) -> int:

@@ -4,6 +4,7 @@ The model is |Y|^2 = S (|H|^2 + r), where |H|^2 has a local mean of 1, S is smoo
 not explain. Its gain in log-likelihood over S alone is the evidence, in nats, that the recording was made in that room.
 """
 
+import math
 from functools import cache, partial
 
 import numpy as np
@@ -12,32 +13,43 @@ from epilog_cli import fft
 from epilog_cli.spectra import faded, smooth
 
 SMOOTH_HZ = 20
+GROUPS = 15  # of frequencies in SMOOTH_HZ, at least
 LOW_HZ, HIGH_HZ = 100, 4000  # where speech is strong enough to show the pattern
 MAX_STRETCH_PPM = 5000
 STRETCH_NATS = 12  # less evidence than this for a stretch is chance
 SURE_NATS = 1000  # a peak this high at no stretch spares the search
-MISFITS = np.array([0.02, 0.1, 0.4, 2, 10])
+MISFITS = np.array([0.02, 0.1, 0.4, 2, 10], np.float32)
 
 
 class FineSpectrum:
-    """The power at `frequencies` of `excerpts` (count, samples) of one microphone's recording."""
+    """The power at `frequencies` of `excerpts` (count, samples) of one microphone's recording.
+
+    S varies slowly, so it is fitted, and the evidence is counted, for a `group` of neighbouring frequencies at a time.
+    """
 
     def __init__(self, excerpts: np.ndarray, rate: int) -> None:
         size = fft.fast_length(excerpts.shape[1])
-        frequencies = fft.rfftfreq(size, 1 / rate)
-        band = (frequencies >= LOW_HZ) & (frequencies < min(HIGH_HZ, 0.45 * rate))
-        self.rate, self.frequencies, self._width = rate, frequencies[band], max(3, SMOOTH_HZ * size / rate)
+        self.rate, self.excerpts, self._width = rate, len(excerpts), max(3, SMOOTH_HZ * size / rate)
+        self.group = max(1, int(self._width / GROUPS))
+        low, high = (math.ceil(hz * size / rate) for hz in (LOW_HZ, min(HIGH_HZ, 0.45 * rate)))
+        band = slice(low, high - (high - low) % self.group)
+        self.frequencies = fft.rfftfreq(size, 1 / rate)[band]
         heard = np.abs(fft.rfft(faded(excerpts, excerpts.shape[1] // 10), size)[:, band]).astype(np.float64) ** 2
         # Levelled first, so that a strong harmonic does not swamp the moving averages around it.
-        self._power = (heard + 1e-30) / smooth(heard + 1e-30 + 1e-9 * heard.mean(), 4 * self._width)
-        self.excerpts, self._baseline = len(excerpts), self._cost(1.0)
+        levelled = (heard + 1e-30) / smooth(heard + 1e-30 + 1e-9 * heard.mean(), 4 * self._width)
+        self._power = levelled.astype(np.float32)
+        self._baseline = self._cost(np.ones(len(self.frequencies), np.float32))
 
     def evidence(self, model: np.ndarray) -> np.ndarray:
-        """The nats at each frequency for a spectrum of S times `model`."""
+        """The nats in each group for a spectrum of S times `model`."""
         return self._baseline - self._cost(model)
 
-    def _cost(self, model: np.ndarray | float) -> np.ndarray:
-        return np.log(((smooth(self._power / model, self._width) + 1e-12) * model).astype(np.float32)).sum(axis=0)
+    def _cost(self, model: np.ndarray) -> np.ndarray:
+        envelope = smooth(self._sums(self._power / model) / self.group, self._width / self.group) + 1e-12
+        return self.group * np.log(envelope).sum(axis=0) + self.excerpts * self._sums(np.log(model))
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(*values.shape[:-1], -1, self.group) @ np.ones(self.group, np.float32)
 
 
 class Imprint:
@@ -56,13 +68,14 @@ class Imprint:
 
     def by_band(self, ppm: float, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The likeliest r, its evidence and the number of bins seen, in each band between `edges` (Hz)."""
-        band, pattern = np.searchsorted(edges, self._spectrum.frequencies, "right") - 1, self._stretched(ppm)
-        nats = np.array([np.bincount(band, self._spectrum.evidence(pattern + r), len(edges) - 1) for r in MISFITS])
-        bins = np.bincount(band, minlength=len(edges) - 1) * self._spectrum.excerpts
+        spectrum, pattern = self._spectrum, self._stretched(ppm)
+        band = np.searchsorted(edges, spectrum.frequencies[:: spectrum.group], "right") - 1
+        nats = np.array([np.bincount(band, spectrum.evidence(pattern + r), len(edges) - 1) for r in MISFITS])
+        bins = np.bincount(band, minlength=len(edges) - 1) * spectrum.excerpts * spectrum.group
         return MISFITS[nats.argmax(axis=0)], nats.max(axis=0), bins
 
     def _stretched(self, ppm: float) -> np.ndarray:
-        return np.interp(self._spectrum.frequencies * (1 + ppm * 1e-6), self._grid, self._pattern)
+        return np.interp(self._spectrum.frequencies * (1 + ppm * 1e-6), self._grid, self._pattern).astype(np.float32)
 
 
 def evidence_for(imprints: list[Imprint], ppm: float, edges: np.ndarray) -> float:

@@ -1,0 +1,23 @@
+"""An RIR's frequency response, taken apart into its colour and its fine structure."""
+
+import numpy as np
+
+from epilog_cli import fft
+from epilog_cli.solver.arrays import power
+from epilog_cli.spectra import coarsen, refine, smooth
+
+FLOOR = 1e-9  # of a unit gain: what float32 can still tell from nothing
+
+
+class Transfer:
+    """The `spectrum` (channels, size / 2 + 1) of the RIR `taps` on a circle of `size`, made `advance` samples earlier.
+
+    Its power `gain` is a smooth `level`, given at `bins` frequencies, times peaks and notches, `fine`, of mean 1.
+    """
+
+    def __init__(self, taps: np.ndarray, advance: float, size: int, bins: int) -> None:
+        phase = np.arange(size // 2 + 1, dtype=np.float32) * np.float32(2 * np.pi * advance / size)
+        self.spectrum = fft.rfft(taps, size) * (np.cos(phase) + 1j * np.sin(phase))
+        self.gain = power(self.spectrum)
+        self.level = smooth(coarsen(self.gain, bins), 3) + FLOOR
+        self.fine = self.gain / refine(self.level, len(phase))
