@@ -5,7 +5,6 @@ bands hold most of the samples and little of the speech, so they get fewer itera
 """
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,12 +14,13 @@ from epilog_cli.restore.logs import summed
 from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
-from epilog_cli.solver.arrays import power
+from epilog_cli.solver.arrays import energy, power
 
 START_NOISE = 0.1  # the noise-to-signal ratio of the inverse filter that gives the start
 GATE = 4.0  # the power, against the noise, at which the first guess keeps half
 RELAXATION = 1.8
-ITERATION_TENTHS = (10, 7, 4, 3)  # by band, from the lowest
+RHO_SNR = 100  # the signal-to-noise ratio at which a band takes rho as it is set
+ITERATION_SHARES = (1, 0.7, 0.35, 0.3)  # by band, from the lowest
 
 
 def solve_bands(
@@ -44,27 +44,33 @@ def solve_bands(
             fidelity = Convolution.from_spectra(y, rir)
         else:
             fidelity = CutOut(fft.irfft(y), fft.irfft(rir), observed // factor, relaxation=RELAXATION)
-        iterations = math.ceil(settings.iterations * ITERATION_TENTHS[min(number, len(ITERATION_TENTHS) - 1)] / 10)
-        x, steps = _solve(fidelity, slower, replace(settings, iterations=iterations))
+        iterations = max(1, round(settings.iterations * ITERATION_SHARES[min(number, len(ITERATION_SHARES) - 1)]))
+        snr = max(1, energy(y) * slower[0].noise_power / (2 * (high - low) ** 2))
+        rho = settings.rho * (RHO_SNR / snr) ** 0.25  # the stronger the speech, the flatter the prior around it
+        x, steps = _solve(fidelity, slower, settings, rho, iterations)
         source[band] = fft.rfft(unit * x)
         logs.append(steps)
     return source, [summed(bands) for bands in zip(*logs, strict=True)]
 
 
-def _solve(fidelity: Convolution, frames: list[Gabor], settings: Settings) -> tuple[np.ndarray, list[list[Step]]]:
-    solutions = [
-        admm(
+def _solve(
+    fidelity: Convolution, frames: list[Gabor], settings: Settings, rho: float, iterations: int
+) -> tuple[np.ndarray, list[list[Step]]]:
+    """The signal is taken from z, which meets x in the end, but is half an iteration ahead and has less noise."""
+    signals, logs = [], []
+    for frame in frames:
+        solution = admm(
             Problem(fidelity, frame, regularizer_for(settings), settings.lambda_),
             fidelity.inverse(START_NOISE),
-            rho=settings.rho,
-            iterations=settings.iterations,
+            rho=rho,
+            iterations=iterations,
             tolerance=settings.tolerance,
             relaxation=RELAXATION,
             guess=_gated,
         )
-        for frame in frames
-    ]
-    return np.mean([solution.x for solution in solutions], axis=0), [solution.steps for solution in solutions]
+        signals.append(frame.adjoint(solution.z, overwrite=True))
+        logs.append(solution.steps)
+    return np.mean(signals, axis=0), logs
 
 
 def _gated(z: np.ndarray) -> np.ndarray:
