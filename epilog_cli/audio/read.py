@@ -46,7 +46,10 @@ class Reader:
         count = max(min(stop, self.frames) - start, 0)
         with _naming(self.name):
             self._sound.seek(start)
-            samples = self._sound.read(count, always_2d=True)
+            if self._sound.subtype == "PCM_16":  # NumPy converts these four times as fast as libsndfile
+                samples = self._sound.read(count, "int16", always_2d=True) * 2.0**-15
+            else:
+                samples = self._sound.read(count, always_2d=True)
             if len(samples) < count:
                 raise InputError("became shorter while it was read. Try again once it is complete.")
             _check_finite(samples, self.rate, start)

@@ -115,13 +115,16 @@ def _encode(chunk: np.ndarray, subtype: str) -> np.ndarray:
         return _companding_table(subtype)[_quantise(chunk, 16) + 32767]
     if subtype == "PCM_U8":
         return (_quantise(chunk, 8) + 128).astype(np.uint8)
-    return _quantise(chunk, BITS[subtype]).reshape(-1, 1).view(np.uint8)[:, : BITS[subtype] // 8]
+    if subtype == "PCM_24":
+        return _quantise(chunk, 24).reshape(-1, 1).view(np.uint8)[:, :3]
+    return _quantise(chunk, BITS[subtype]).astype(f"<i{BITS[subtype] // 8}")
 
 
 def _quantise(chunk: np.ndarray, bits: int) -> np.ndarray:
     """The nearest whole numbers of `bits` bits, as int32. The range is symmetric, so that none reads back as -1."""
     scale = 2.0 ** (bits - 1)
-    return np.rint(chunk.astype(float) * scale).clip(1 - scale, scale - 1).astype("<i4", order="C")
+    scaled = np.multiply(chunk, scale, dtype=float).clip(1 - scale, scale - 1)
+    return np.rint(scaled, out=scaled).astype("<i4", order="C")
 
 
 @functools.cache

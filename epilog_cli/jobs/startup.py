@@ -6,7 +6,8 @@ import importlib
 import sys
 from functools import cache
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+MIB = 1 << 20
 
 
 @cache
@@ -18,7 +19,17 @@ def prepare_process() -> None:
         gc.freeze()
     finally:
         gc.enable()
-    # The solver's arrays come and go by the megabyte. glibc would return each to the kernel and fault it in again.
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
-        library.mallopt(M_MMAP_THRESHOLD, 16 << 20)
-        library.mallopt(M_TRIM_THRESHOLD, 256 << 20)
+        _keep_heap(library)
+
+
+def _keep_heap(library: ctypes.CDLL) -> None:
+    """The solver's arrays come and go by the megabyte. glibc would return each to the kernel and fault it in again."""
+    import numpy as np
+
+    library.mallopt(M_MMAP_THRESHOLD, 16 * MIB)
+    library.mallopt(M_TRIM_THRESHOLD, 256 * MIB)
+    library.mallopt(M_ARENA_MAX, 1)
+    # NumPy asks for huge pages under large arrays, and the heap keeps them for small ones. Untouched, they cost nothing.
+    reserve = [np.empty(15 * MIB, np.uint8) for _ in range(16)]
+    del reserve

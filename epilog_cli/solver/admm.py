@@ -40,7 +40,7 @@ def admm(
     sigma = omega.link(guess(Gx) if guess else Gx)
     z = omega.prox(Gx, sigma, sigma, problem.lambda_)[0] if guess else Gx
     tau = L.forward(sigma)
-    dual_z, dual_sigma, dual_tau = (Gx - z) / rho, np.zeros_like(sigma), np.zeros_like(tau)
+    dual_z, dual_sigma, dual_tau = (Gx - z) * (1 / rho), np.zeros_like(sigma), np.zeros_like(tau)
 
     steps = []
     for k in range(1, iterations + 1):
