@@ -148,7 +148,7 @@ class Request:
             from epilog_cli.jobs.process import process
 
             for files in todo:
-                yield files, process(files, options, threads=cores, on_progress=reporter.progress)
+                yield files, process(files, options, threads=cores, fork=True, on_progress=reporter.progress)
 
 
 def available_cores() -> int:

@@ -74,7 +74,7 @@ def benchmark(
     """
     from epilog_cli.study.benchmark import OUTPUTS, methods_for, run_benchmark
     from epilog_cli.study.scores import require_metrics
-    from epilog_cli.study.workers import workers
+    from epilog_cli.workers import workers
 
     if exists(out_dir) and not out_dir.is_dir():
         raise SettingsError(f"{out_dir}: is not a folder. Choose another --out-dir.")
@@ -109,7 +109,7 @@ def tune(
     """
     from epilog_cli.presets import load_settings, preset_names, preset_path
     from epilog_cli.study.tuning import Trial, best_of, config_text, search
-    from epilog_cli.study.workers import workers
+    from epilog_cli.workers import workers
 
     start = load_settings(preset, config)
     configs = [*map(preset_path, preset_names()), *([config] if config else [])]

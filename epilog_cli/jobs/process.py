@@ -30,21 +30,26 @@ PLOT_STEP = 1 << 16  # frames
 
 
 def process(
-    files: Files, options: Options, *, threads: int = 1, on_progress: Callable[[float], None] | None = None
+    files: Files,
+    options: Options,
+    *,
+    threads: int = 1,
+    fork: bool = False,
+    on_progress: Callable[[float], None] | None = None,
 ) -> Outcome:
     """Restore `files.input` and write all that belongs to it. A failure is returned, not raised."""
     try:
         with writing("stdout" if files.output == STREAM else files.output), ExitStack() as stack:
-            return _process(files, options, stack, threads, on_progress)
+            return _process(
+                files, options, stack, functools.partial(restore, threads=threads, fork=fork, on_progress=on_progress)
+            )
     except BrokenPipeError:
         raise
     except Exception as error:
         return failure(files, error)
 
 
-def _process(
-    files: Files, options: Options, stack: ExitStack, threads: int, on_progress: Callable[[float], None] | None
-) -> Outcome:
+def _process(files: Files, options: Options, stack: ExitStack, run: Callable[..., Restored]) -> Outcome:
     started = time.perf_counter()
     folder = _scratch_folder(files.output)
     scratch, log_rows = temporary_file(stack, folder), temporary_file(stack, folder)
@@ -60,9 +65,7 @@ def _process(
             plot.add_log(entry)
 
     with _about(source.name):
-        restored = restore(
-            source, room, options.settings, scratch=scratch, threads=threads, on_log=on_log, on_progress=on_progress
-        )
+        restored = run(source, room, options.settings, scratch=scratch, on_log=on_log)
     if restored.channels != source.channels:
         metadata = source.metadata.without_channel_layout()
         encoding = dataclasses.replace(encoding, channels=restored.channels, metadata=metadata)

@@ -6,7 +6,7 @@ import importlib
 import sys
 from functools import cache
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 MIB = 1 << 20
 
 
@@ -29,7 +29,6 @@ def _keep_heap(library: ctypes.CDLL) -> None:
 
     library.mallopt(M_MMAP_THRESHOLD, 16 * MIB)
     library.mallopt(M_TRIM_THRESHOLD, 256 * MIB)
-    library.mallopt(M_ARENA_MAX, 1)
-    # NumPy asks for huge pages under large arrays, and the heap keeps them for small ones. Untouched, they cost nothing.
+    # NumPy asks for huge pages under large arrays, and the heap keeps them for small ones. Untouched, they are free.
     reserve = [np.empty(15 * MIB, np.uint8) for _ in range(16)]
     del reserve

@@ -1,11 +1,8 @@
-"""Cut a recording into overlapping blocks, work on them in threads, and join the results without a seam."""
+"""Cut a recording into overlapping blocks, and join the results without a seam."""
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,8 +11,6 @@ from epilog_cli.restore.plan import Plan
 BLOCK_SECONDS = 15.0
 FADE_SECONDS = 0.1
 CONTEXT_SECONDS = 1.0  # on each side at least, as the solution is poorer near a block's edges
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -31,7 +26,7 @@ class Span:
 
 
 def cut(frames: int, plan: Plan) -> list[Span]:
-    """Blocks that are equally long with their context, so that they share FFT lengths. A long RIR makes both longer."""
+    """Blocks that are equally long with their context, and so share FFT lengths. A long RIR makes both longer."""
     tail = max((track.fit.response.samples.shape[1] for track in plan.tracks if track.fit), default=0)
     context = max(round(CONTEXT_SECONDS * plan.rate), tail)
     count = max(1, math.ceil(frames / max(BLOCK_SECONDS * plan.rate, 6 * tail)))
@@ -60,23 +55,3 @@ class Joiner:
         end = kept.shape[1] - span.fade_out
         self._overlap = kept[:, end:].copy()
         return kept[:, :end]
-
-
-def in_order(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
-    """The results of `tasks`, which are drawn only as fast as they are done, so that memory stays bounded."""
-    if threads <= 1:
-        yield from (task() for task in tasks)
-        return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(threads)
-    pending: deque[Future[T]] = deque()
-    try:
-        for task in tasks:
-            pending.append(pool.submit(task))
-            if len(pending) > threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 from typing import BinaryIO
 
 import numpy as np
@@ -17,10 +18,11 @@ from epilog_cli.restore.paper import solve_paper
 from epilog_cli.restore.plan import Plan, lay_tracks, live_channels, make_plan
 from epilog_cli.restore.report import Report, explain
 from epilog_cli.restore.room import Room
-from epilog_cli.restore.seams import Joiner, Span, cut, in_order
+from epilog_cli.restore.seams import Joiner, Span, cut
 from epilog_cli.restore.survey import Source, survey
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Step
+from epilog_cli.workers import CAN_FORK, workers
 
 __all__ = ["BlockLog", "Report", "Restored", "restore"]
 
@@ -41,13 +43,15 @@ def restore(
     *,
     scratch: BinaryIO,
     threads: int = 1,
+    fork: bool = False,
     overs: bool = False,
     on_log: Callable[[BlockLog], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
 ) -> Restored:
     """Dereverberate `source`, by way of the empty file `scratch`. The result does not depend on `threads`.
 
-    `overs` lets a source beyond full scale stay so. `on_progress` is told the share that is done.
+    `fork` puts processes in their place where those are quick to start, since threads wait for each other a fifth of
+    the time. `overs` lets a source beyond full scale stay so. `on_progress` is told the share that is done.
     """
     seen, progress = survey(source), on_progress or (lambda share: None)
 
@@ -60,26 +64,26 @@ def restore(
         plan = Plan(source.rate, seen, lay_tracks(seen, room, settings), None)
         report = Report(mode="paper", explanation="deconvolved as in the paper, with the RIR unchecked")
         spans = [Span(0, 0, source.frames, source.frames)]
-        blocks = iter([_paper_block(read(spans[0]), plan, room, settings, progress)])
+        solve = partial(_paper_block, plan=plan, room=room, settings=settings, progress=progress)
     else:
         plan = make_plan(seen, source.rate, room, settings)
         report, spans = explain(plan, has_rir=room is not None), cut(source.frames, plan)
-        tasks = (partial(restore_block, number, read(span), plan, settings) for number, span in enumerate(spans, 1))
-        blocks = in_order(tasks, min(threads, len(spans)))
+        solve = partial(restore_block, plan=plan, settings=settings)
 
     references = [track.reference for track in plan.tracks]
     spool, joiner = Spool(scratch, source, seen, references), Joiner()
     noise, iterations = 0.0, 0
-    for span, block in zip(spans, blocks, strict=True):
-        if not np.isfinite(block.samples).all():
-            raise InputError("the solver diverged. Use parameters nearer to a preset's.")
-        spool.add(joiner.add(span, block.samples))
-        noise += sum(block.noise.values()) / len(spans)
-        for log in block.logs:
-            iterations = max(iterations, len(log.steps))
-            if on_log:
-                on_log(log)
-        progress(span.last / max(1, source.frames))
+    with workers(min(threads, len(spans)), threads=not (fork and CAN_FORK)) as spread:
+        for span, block in zip(spans, spread(solve, count(1), map(read, spans)), strict=True):
+            if not np.isfinite(block.samples).all():
+                raise InputError("the solver diverged. Use parameters nearer to a preset's.")
+            spool.add(joiner.add(span, block.samples))
+            noise += sum(block.noise.values()) / len(spans)
+            for log in block.logs:
+                iterations = max(iterations, len(log.steps))
+                if on_log:
+                    on_log(log)
+            progress(span.last / max(1, source.frames))
 
     report = replace(
         report,
@@ -90,7 +94,9 @@ def restore(
     return Restored(spool.channels, partial(spool.chunks, mix=settings.mix, overs=overs), report)
 
 
-def _paper_block(y: np.ndarray, plan: Plan, room: Room, settings: Settings, progress: Callable[[float], None]) -> Block:
+def _paper_block(
+    number: int, y: np.ndarray, plan: Plan, room: Room, settings: Settings, progress: Callable[[float], None]
+) -> Block:
     """The whole recording as one block, for circular convolution has no seams."""
     rir = resample(room.samples, room.rate, plan.rate).T
     rir = np.broadcast_to(rir, (len(y), rir.shape[1]))
@@ -103,7 +109,7 @@ def _paper_block(y: np.ndarray, plan: Plan, room: Room, settings: Settings, prog
         if track.reference in live_channels(plan.survey) and rir[track.channels].any():
             solution = solve_paper(y[track.channels], rir[track.channels], settings, partial(on_step, index))
             block.samples[index] = solution.x
-            block.logs.append(BlockLog(1, label(track), solution.steps, "deconvolve"))
+            block.logs.append(BlockLog(number, label(track), solution.steps, "deconvolve"))
     return block
 
 

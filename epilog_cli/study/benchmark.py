@@ -18,7 +18,7 @@ from epilog_cli.study.methods import Method, inverse_filter, restored, untouched
 from epilog_cli.study.pairs import Pair
 from epilog_cli.study.scores import Scores, score
 from epilog_cli.study.table import INVERSE, PROPOSED, PUBLISHED, Results, scores_csv, table_markdown
-from epilog_cli.study.workers import Map
+from epilog_cli.workers import Map
 
 OUTPUTS = ("table.md", "scores.csv", "figure1.png", "figure2.png")
 

@@ -14,7 +14,7 @@ from epilog_cli.settings import RANGES, Settings
 from epilog_cli.study.methods import restored
 from epilog_cli.study.pairs import Pair
 from epilog_cli.study.scores import si_snr
-from epilog_cli.study.workers import Map
+from epilog_cli.workers import Map
 
 # The factor by which each parameter may move either way. Quality falls off quickly with the first two.
 REACH = {"lambda": 3, "alpha": 2, "rho": 10, "gamma": 10, "epsilon": 10}

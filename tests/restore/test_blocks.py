@@ -44,7 +44,8 @@ def test_a_silent_block_stays_silent():
     assert si_snr(restored[37 * RATE :], DRY[: 8 * RATE]) > 15
 
 
-def test_threads_change_nothing_and_no_read_is_longer_than_a_block():
+@pytest.mark.parametrize("fork", [False, True])
+def test_more_cores_change_nothing_and_no_read_is_longer_than_a_block(fork):
     reads, shares = [], []
 
     def read(start, stop):
@@ -53,7 +54,7 @@ def test_threads_change_nothing_and_no_read_is_longer_than_a_block():
 
     source = SimpleNamespace(rate=RATE, frames=len(WET), channels=1, read=read)
     restored = restore(
-        source, Room(RIR, RATE), load_settings(), scratch=io.BytesIO(), threads=3, on_progress=shares.append
+        source, Room(RIR, RATE), load_settings(), scratch=io.BytesIO(), threads=3, fork=fork, on_progress=shares.append
     )
     np.testing.assert_array_equal(np.concatenate(list(restored.chunks()))[:, 0], dereverb(WET, RATE, RIR))
     assert max(reads) < 18 * RATE

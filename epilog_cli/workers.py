@@ -1,0 +1,148 @@
+"""Work on several cores: worker processes, and a `map` over them or over threads.
+
+The standard library's process pools cannot stop a task that is running, and may hang when a worker dies. Here each
+worker has a pipe of its own, so it is known which task it held, and it ends when its parent does.
+"""
+
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from epilog_cli.errors import InputError
+
+Map = Callable[..., Iterator[Any]]
+
+CAN_FORK = sys.platform == "linux"  # elsewhere a worker has to start Python and import NumPy anew
+GRACE = 5  # seconds that a worker gets to remove its temporary files
+
+
+class WorkerLostError(InputError):
+    """A worker process ended without an answer."""
+
+
+class Worker:
+    """A process that makes one call at a time. Functions, arguments and results are pickled."""
+
+    def __init__(self) -> None:
+        import multiprocessing
+
+        context: Any = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
+        self._pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(far_end, self._pipe if CAN_FORK else None), daemon=True)
+        self._function: Callable[..., Any] | None = None
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited: Ctrl-C is the parent's to handle
+        try:
+            self._process.start()
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        far_end.close()
+
+    def start(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """The function travels only when it changes, so what is bound to it is sent once, and keeps its caches."""
+        with suppress(OSError):  # a dead worker shows in `result`
+            self._pipe.send((None if function is self._function else function, arguments))
+        self._function = function
+
+    def result(self) -> Any:
+        """Wait for the call, and return or raise what it did."""
+        try:
+            value, error = self._pipe.recv()
+        except (EOFError, OSError):
+            message = "a worker process was killed, perhaps for want of memory. Try again with --jobs 1."
+            raise WorkerLostError(message) from None
+        if error:
+            raise error
+        return value
+
+    def stop(self) -> None:
+        self._process.terminate()
+        self._process.join(GRACE)
+        self._process.kill()
+        self._pipe.close()
+
+
+def ready(busy: Iterable[Worker]) -> list[Worker]:
+    """Those whose `result` is there, once any is."""
+    from multiprocessing.connection import wait
+
+    owners = {worker._pipe: worker for worker in busy}
+    return [owners[pipe] for pipe in wait(list(owners))]
+
+
+@contextmanager
+def workers(count: int, *, threads: bool = False) -> Iterator[Map]:
+    """A function like `map` that runs on `count` processes, or threads. Leaving the block ends processes at once.
+
+    It keeps the order, and draws tasks only as fast as they are done, so that memory stays bounded.
+    """
+    with ExitStack() as stack:
+        if count <= 1:
+            yield map
+        elif threads:
+            from concurrent.futures import ThreadPoolExecutor
+
+            pool = ThreadPoolExecutor(count)
+            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+            yield partial(_map_on_threads, pool.submit, count)
+        else:
+            team = []
+            for _ in range(count):
+                team.append(Worker())
+                stack.callback(team[-1].stop)
+            yield partial(_map_on_processes, team)
+
+
+def _map_on_threads(
+    submit: Callable[..., Any], count: int, function: Callable[..., Any], *arguments: Iterable[Any]
+) -> Iterator[Any]:
+    pending: deque[Any] = deque()
+    for task in zip(*arguments, strict=False):
+        pending.append(submit(function, *task))
+        if len(pending) > count:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _map_on_processes(team: list[Worker], function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
+    tasks, due = enumerate(zip(*arguments, strict=False)), 0
+    busy: dict[Worker, int] = {}
+    done: dict[int, Any] = {}
+    while True:
+        for worker in team:
+            if worker not in busy and len(done) <= 2 * len(team) and (task := next(tasks, None)):
+                busy[worker] = task[0]
+                worker.start(function, *task[1])
+        if due in done:
+            yield done.pop(due)
+            due += 1
+        elif busy:
+            done |= {busy.pop(worker): worker.result() for worker in ready(busy)}
+        else:
+            return
+
+
+def _serve(pipe: Any, parents_end: Any) -> None:
+    if parents_end:
+        parents_end.close()  # or this copy would keep the pipe open when the parent is gone
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    function: Any = None
+    with suppress(EOFError, OSError):  # the parent is gone
+        while True:
+            sent, arguments = pipe.recv()
+            function = sent or function
+            pipe.send(_attempt(function, arguments))
+
+
+def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, Exception | None]:
+    try:
+        return function(*arguments), None
+    except Exception as error:
+        import traceback
+
+        error.add_note(f"In a worker: {traceback.format_exc()}")
+        return None, error
