@@ -1,22 +1,45 @@
-"""NumPy's FFTs, kept in float32 where they are given it.
+"""Real FFTs on NumPy's engine, kept in float32 where they are given it, and folded where they are long.
 
 `scipy.fft` has the same engine, but takes as long to import as half a minute of speech takes to restore. NumPy works
-in float64, at several times the cost, unless it has a scale to apply. So these ask for one and take it out again.
+in float64, at several times the cost, unless it has a scale to apply. So forward transforms ask for one, and undo it.
 """
 
 from functools import lru_cache
 
 import numpy as np
-from numpy.fft import irfft, rfftfreq
+from numpy.fft import rfftfreq
 
-__all__ = ["fast_length", "irfft", "rfft", "rfftfreq"]
+__all__ = ["LongDFT", "fast_length", "irfft", "on_circle", "rfft", "rfftfreq"]
+
+MOST_ROWS = 256
+LONG = range(1 << 15, 1 << 22)  # the lengths that gain from folding, and whose twiddle factors are small enough to keep
 
 
 def rfft(x: np.ndarray, size: int | None = None) -> np.ndarray:
     """The unscaled DFT along the last axis, from 0 to Nyquist, of `x` cut or padded to `size`."""
-    spectrum = np.fft.rfft(x, size, norm="forward")
-    spectrum *= size or x.shape[-1]
-    return spectrum
+    size = size or x.shape[-1]
+    if size not in LONG:
+        return size * np.fft.rfft(x, size, norm="forward")
+    dft = LongDFT(size, x.dtype)
+    return dft.in_order(dft.forward(on_circle(x, size)))
+
+
+def irfft(spectrum: np.ndarray, size: int | None = None) -> np.ndarray:
+    """The inverse of `rfft`, which needs `size` if that is odd."""
+    size = size or 2 * (spectrum.shape[-1] - 1)
+    if size not in LONG:
+        return np.fft.irfft(spectrum, size)
+    dft = LongDFT(size, spectrum.dtype)
+    return dft.inverse(dft.arrange(spectrum))
+
+
+def on_circle(x: np.ndarray, size: int) -> np.ndarray:
+    """`x` cut to `size` samples, or with zeros after it."""
+    if x.shape[-1] >= size:
+        return x[..., :size]
+    circle = np.zeros((*x.shape[:-1], size), x.dtype)
+    circle[..., : x.shape[-1]] = x
+    return circle
 
 
 @lru_cache(256)
@@ -25,3 +48,58 @@ def fast_length(least: int) -> int:
     powers = range(least.bit_length())
     odd = [3**threes * 5**fives for threes in powers for fives in powers if 3**threes * 5**fives < 2 * least]
     return min(factor << ((least - 1) // factor).bit_length() for factor in odd)
+
+
+class LongDFT:
+    """Folds a real signal into a matrix and transforms its columns, then its rows (Bailey's four steps).
+
+    NumPy vectorises many short transforms but not one long one, so this takes half the time. Entry (j, k) of the
+    result is bin j + rows * k. Convolution multiplies bin by bin, and does not care about the order.
+    """
+
+    def __init__(self, length: int, dtype: np.dtype) -> None:
+        self.length = length
+        self._rows = next(rows for rows in range(MOST_ROWS, 0, -1) if length % rows == 0)
+        self._twiddle, self._untwiddle = _twiddles(self._rows, length, np.result_type(dtype, np.complex64))
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        """(..., length) to a spectrum with two axes in place of the last."""
+        columns = np.fft.rfft(x.reshape(*x.shape[:-1], self._rows, -1), axis=-2, norm="forward")
+        columns *= self._twiddle
+        return np.fft.fft(columns, norm="forward", out=columns)
+
+    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        columns = np.fft.ifft(spectrum)
+        columns *= self._untwiddle
+        return np.fft.irfft(columns, self._rows, axis=-2).reshape(*spectrum.shape[:-2], -1)
+
+    def arrange(self, ordered: np.ndarray) -> np.ndarray:
+        """What `forward` gives for the signal whose `rfft` is `ordered`."""
+        bins, whole = self.length // 2 + 1, np.empty((*ordered.shape[:-1], self.length), self._twiddle.dtype)
+        whole[..., :bins] = ordered
+        np.conjugate(ordered[..., self.length - bins : 0 : -1], out=whole[..., bins:])
+        if self.length % 2 == 0:
+            whole[..., :: bins - 1].imag = 0
+        return whole.reshape(*ordered.shape[:-1], -1, self._rows)[..., : self._rows // 2 + 1].swapaxes(-1, -2).copy()
+
+    def in_order(self, spectrum: np.ndarray) -> np.ndarray:
+        """The inverse of `arrange`. The rows that are left out are mirror images of the others."""
+        half, mirrored = spectrum.shape[-1] // 2 + 1, spectrum[..., (self._rows - 1) // 2 : 0 : -1, ::-1]
+        rows = np.concatenate([spectrum[..., :half], mirrored[..., :half].conj()], axis=-2)
+        return rows.swapaxes(-1, -2).reshape(*spectrum.shape[:-2], -1)[..., : self.length // 2 + 1]
+
+    def energy(self, spectrum: np.ndarray) -> float:
+        """The energy of the signal. Every row but one or two also stands for its mirror image."""
+        unpaired = spectrum[..., [0] if self._rows % 2 else [0, -1], :]
+        return float(2 * np.vdot(spectrum, spectrum).real - np.vdot(unpaired, unpaired).real) / self.length
+
+
+@lru_cache(8)
+def _twiddles(rows: int, length: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """The factors for the forward transform, which also undo its scale, and for the inverse."""
+    real = np.finfo(dtype).dtype
+    angle = np.outer(np.arange(rows // 2 + 1, dtype=real), np.arange(length // rows, dtype=real))
+    angle *= 2 * np.pi / length
+    backwards = np.empty(angle.shape, dtype)
+    backwards.real, backwards.imag = np.cos(angle), np.sin(angle)
+    return length * backwards.conj(), backwards

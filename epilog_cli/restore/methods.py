@@ -58,10 +58,5 @@ def circle_for(samples: int, frames: list[Gabor]) -> int:
     return step * fft.fast_length(-(-max(samples, *(frame.size for frame in frames)) // step))
 
 
-def on_circle(x: np.ndarray, size: int) -> np.ndarray:
-    """`x` with zeros after it, up to `size` samples."""
-    return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, size - x.shape[-1])])
-
-
 def frequencies_of(frame: Gabor, rate: int) -> np.ndarray:
     return np.linspace(0, rate / 2, frame.bins)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from epilog_cli import fft
-from epilog_cli.restore.methods import on_circle
 from epilog_cli.room.transfer import Transfer
 from epilog_cli.solver import Gabor
 from epilog_cli.solver.arrays import power
@@ -20,8 +19,7 @@ HUM_RATIO = 3  # a bin this far above its neighbours is a tone, and is not smoot
 def frame_power(y: np.ndarray, frame: Gabor) -> np.ndarray:
     """The power (..., frames, bins) of the frames that lie within `y`. It is 1 for white noise of variance 1."""
     frames = max(1, (y.shape[-1] - frame.size) // frame.hop + 1)
-    length = frame.size + (frames - 1) * frame.hop
-    z = frame.forward(y[..., :length] if length <= y.shape[-1] else on_circle(y, length))
+    z = frame.forward(fft.on_circle(y, frame.size + (frames - 1) * frame.hop))
     return power(z[..., :frames, :]) * (1 / frame.noise_power)
 
 

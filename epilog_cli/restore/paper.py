@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epilog_cli.restore.methods import on_circle, regularizer_for
+from epilog_cli.fft import on_circle
+from epilog_cli.restore.methods import regularizer_for
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Convolution, Gabor, Problem, Solution, Step, admm
 

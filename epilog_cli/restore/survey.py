@@ -7,6 +7,7 @@ import numpy as np
 
 EXCERPT_SECONDS = 6
 EXCERPTS = 2
+READ_VALUES = 1 << 17
 
 
 class Source(Protocol):
@@ -37,16 +38,17 @@ class Survey:
 def survey(source: Source) -> Survey:
     """Excerpts are the stretches with the most activity, so that neither a long pause nor one bang decides."""
     step = max(1, min(source.frames, source.rate // 2))
-    peaks, powers = [], []
-    for start in range(0, source.frames, step):
-        chunk = source.read(start, min(start + step, source.frames))
-        peaks.append(np.abs(chunk).max())
-        chunk = chunk / (peaks[-1] or 1)
-        powers.append(np.einsum("tc,tc->c", chunk, chunk).astype(np.float32))
-    peak = float(max(peaks, default=0))
+    stride = step * max(1, READ_VALUES // (step * source.channels))
+    pieces = []
+    for start in range(0, source.frames, stride):
+        chunk = source.read(start, min(start + stride, source.frames))
+        top = max(chunk.max(), -chunk.min())
+        squares = np.square(chunk / (top or 1))
+        pieces.append((top, np.add.reduceat(squares, range(0, len(chunk), step)).astype(np.float32)))
+    peak = float(max((top for top, _ in pieces), default=0))
     if not peak:
         return Survey(0.0, np.zeros(source.channels), np.zeros((source.channels, 1, 0), np.float32))
-    energy = np.array(powers) * (np.array(peaks)[:, None] / peak) ** 2
+    energy = np.concatenate([sums * (top / peak) ** 2 for top, sums in pieces], dtype=float)
 
     span = 2 * EXCERPT_SECONDS
     length = source.frames if len(energy) < 2 * span else span * step

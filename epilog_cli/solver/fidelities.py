@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
+from epilog_cli.fft import LongDFT, on_circle
 from epilog_cli.solver.arrays import energy, power
-from epilog_cli.solver.dft import LongDFT
 
 
 class Fidelity(ABC):
@@ -37,7 +37,7 @@ class Convolution(Fidelity):
         if rir.shape[-1] > length:
             raise ValueError(f"the RIR has {rir.shape[-1]} samples, more than the signal's {length}")
         dft = LongDFT(length, y.dtype)
-        rir = np.pad(np.atleast_2d(rir).astype(y.dtype), ((0, 0), (0, length - rir.shape[-1])))
+        rir = on_circle(np.atleast_2d(rir).astype(y.dtype), length)
         self._set_up(dft, dft.forward(np.atleast_2d(y)), dft.forward(rir))
 
     @staticmethod

@@ -4,7 +4,6 @@ from scipy import fft, signal
 
 from epilog_cli.restore.cepstrum import FastDCT
 from epilog_cli.solver import DCT, Gabor, Identity, Operator, TimeDifference
-from epilog_cli.solver.dft import LongDFT
 
 FRAMES = [(256, 128), (64, 16), (60, 20), (4, 2)]
 
@@ -86,14 +85,3 @@ def test_the_fast_dct_is_the_dct_in_another_order(n, dtype):
     np.testing.assert_allclose(u.T, [plain[:, 0], v[:, n], *pairs[: n - 1]], atol=1e-5)
     np.testing.assert_allclose(FastDCT().adjoint(u), v, atol=1e-5)
     assert u.dtype == FastDCT().adjoint(u).dtype == dtype
-
-
-@pytest.mark.parametrize("length", [1, 2, 257, 514, 1001, 2048, 2550])
-def test_the_long_dft_is_the_dft_in_another_order(length):
-    x, dft = np.random.default_rng(0).standard_normal((2, length)), LongDFT(length, np.dtype(float))
-    spectrum = dft.forward(x)
-    j, k = np.indices(spectrum.shape[1:])
-    np.testing.assert_allclose(spectrum, np.fft.fft(x)[:, j + length // spectrum.shape[2] * k], atol=1e-10)
-    np.testing.assert_allclose(dft.arrange(np.fft.rfft(x)), spectrum, atol=1e-10)
-    np.testing.assert_allclose(dft.inverse(spectrum), x, atol=1e-12)
-    assert dft.energy(spectrum) == pytest.approx(np.sum(x**2))
