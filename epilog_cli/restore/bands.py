@@ -14,13 +14,14 @@ from epilog_cli.restore.logs import summed
 from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
-from epilog_cli.solver.arrays import energy, power
+from epilog_cli.solver.arrays import power
+from epilog_cli.spectra import coarsen, refine, smooth
 
-START_NOISE = 0.1  # the noise-to-signal ratio of the inverse filter that gives the start
-GATE = 4.0  # the power, against the noise, at which the first guess keeps half
-RELAXATION = 1.8
+ITERATION_SHARES = (1, 0.75, 0.25)  # by band, from the lowest
+RELAXATION = 1.9
 RHO_SNR = 100  # the signal-to-noise ratio at which a band takes rho as it is set
-ITERATION_SHARES = (1, 0.7, 0.35, 0.3)  # by band, from the lowest
+START_WEIGHT = 0.17  # of the inverse filter that gives the start, at a frequency that holds only noise
+GATE = 4.0  # the power, against the noise, at which the first guess keeps half
 
 
 def solve_bands(
@@ -44,33 +45,43 @@ def solve_bands(
             fidelity = Convolution.from_spectra(y, rir)
         else:
             fidelity = CutOut(fft.irfft(y), fft.irfft(rir), observed // factor, relaxation=RELAXATION)
-        iterations = max(1, round(settings.iterations * ITERATION_SHARES[min(number, len(ITERATION_SHARES) - 1)]))
-        snr = max(1, energy(y) * slower[0].noise_power / (2 * (high - low) ** 2))
-        rho = settings.rho * (RHO_SNR / snr) ** 0.25  # the stronger the speech, the flatter the prior around it
-        x, steps = _solve(fidelity, slower, settings, rho, iterations)
+        iterations = max(1, int(settings.iterations * ITERATION_SHARES[min(number, len(ITERATION_SHARES) - 1)]))
+        x, steps = _solve(fidelity, slower, settings, iterations, *_start(y, rir, slower[0], settings.rho))
         source[band] = fft.rfft(unit * x)
         logs.append(steps)
     return source, [summed(bands) for bands in zip(*logs, strict=True)]
 
 
+def _start(y: np.ndarray, rir: np.ndarray, frame: Gabor, rho: float) -> tuple[np.ndarray, float]:
+    """The first x for a band with the spectra `y` and `rir`, and the rho that suits it.
+
+    The stronger the speech, the flatter the prior around it. So the inverse filter may be sharper, and rho lower.
+    """
+    bins = y.shape[1]
+    level = smooth(coarsen(power(y).sum(axis=0), frame.bins), 5)
+    snr = np.maximum(level * frame.noise_power / (2 * (bins - 1)), 1)
+    gain = power(rir).sum(axis=0) + refine(START_WEIGHT * snr**-0.5, bins)
+    return fft.irfft((rir.conj() * y).sum(axis=0) * (1 / gain)), rho * float(RHO_SNR / snr.mean()) ** 0.25
+
+
 def _solve(
-    fidelity: Convolution, frames: list[Gabor], settings: Settings, rho: float, iterations: int
+    fidelity: Convolution, frames: list[Gabor], settings: Settings, iterations: int, start: np.ndarray, rho: float
 ) -> tuple[np.ndarray, list[list[Step]]]:
     """The signal is taken from z, which meets x in the end, but is half an iteration ahead and has less noise."""
-    signals, logs = [], []
+    total, logs = np.zeros_like(start), []
     for frame in frames:
         solution = admm(
             Problem(fidelity, frame, regularizer_for(settings), settings.lambda_),
-            fidelity.inverse(START_NOISE),
+            start,
             rho=rho,
             iterations=iterations,
             tolerance=settings.tolerance,
             relaxation=RELAXATION,
             guess=_gated,
         )
-        signals.append(frame.adjoint(solution.z, overwrite=True))
+        total += frame.adjoint(solution.z, overwrite=True)
         logs.append(solution.steps)
-    return np.mean(signals, axis=0), logs
+    return total / len(frames), logs
 
 
 def _gated(z: np.ndarray) -> np.ndarray:
