@@ -7,9 +7,9 @@ import numpy as np
 
 def smooth(values: np.ndarray, width: float) -> np.ndarray:
     """The moving average over about `width` points, mirrored at the ends."""
-    half = int(width) // 2
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(half + 1, half)], "reflect")
-    total = np.cumsum(padded, axis=-1, dtype=np.float64)
+    half = min(int(width) // 2, values.shape[-1] - 1)
+    padded = [values[..., :1], values[..., half:0:-1], values, values[..., -2 : -half - 2 : -1]]
+    total = np.concatenate(padded, axis=-1).cumsum(axis=-1, dtype=np.float64)
     return (total[..., 2 * half + 1 :] - total[..., : -2 * half - 1]) / (2 * half + 1)
 
 

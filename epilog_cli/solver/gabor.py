@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 
 class Gabor:
@@ -30,9 +29,13 @@ class Gabor:
         length = x.shape[-1]
         if length % self.hop or length < self.size:
             raise ValueError(f"the length must be a multiple of {self.hop} and at least {self.size}, not {length}")
-        wrapped = np.concatenate([x, x[..., : self.size - self.hop]], axis=-1)
-        frames = sliding_window_view(wrapped, self.size, axis=-1)[..., :: self.hop, :]
-        z = np.fft.rfft(frames * (self.window * math.sqrt(2)).astype(x.dtype), norm="ortho")
+        hops, window = x.reshape(*x.shape[:-1], -1, self.hop), self.window.reshape(-1, self.hop) * math.sqrt(2)
+        frames = np.empty((*hops.shape[:-1], *window.shape), x.dtype)
+        for k in range(len(window)):
+            frames[..., : hops.shape[-2] - k, k, :] = hops[..., k:, :]
+            frames[..., hops.shape[-2] - k :, k, :] = hops[..., :k, :]
+        frames *= window.astype(x.dtype)
+        z = np.fft.rfft(frames.reshape(*hops.shape[:-1], -1), norm="ortho")
         z[..., :: self.bins - 1] *= math.sqrt(0.5)
         return z
 

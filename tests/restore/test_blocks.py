@@ -24,7 +24,7 @@ def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, monkeypatch):
     whole = dereverb_with_report(WET, RATE, rir)
     assert ([log.block for log in blocks.logs], len(whole.logs)) == ([1, 2, 3, 4], 1)
     assert si_snr(blocks.samples, DRY) > si_snr(whole.samples, DRY) - 0.3
-    joins = np.concatenate([np.arange(-800, 1600) + k * 15 * RATE for k in (1, 2, 3)])
+    joins = np.concatenate([np.arange(-800, 1600) + round(seconds * RATE) for seconds in (15.475, 29.95, 44.425)])
     assert si_snr(blocks.samples[joins], DRY[joins]) > si_snr(whole.samples[joins], DRY[joins]) - 0.5
 
 
