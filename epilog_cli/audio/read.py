@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import soundfile
@@ -17,8 +16,7 @@ from epilog_cli.files import REMEDIES, STREAM
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-@dataclass(frozen=True)
-class Sound:
+class Sound(NamedTuple):
     samples: np.ndarray  # (frames, channels), float64, full scale at 1
     rate: int
     warnings: list[str]

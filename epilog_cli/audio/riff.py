@@ -4,7 +4,6 @@ import os
 import re
 import struct
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple
 
 from epilog_cli.errors import InputError
@@ -38,8 +37,7 @@ class Span(NamedTuple):
         return self.start + self.size
 
 
-@dataclass(frozen=True)
-class Wave:
+class Wave(NamedTuple):
     """The layout of a WAV file. `data` is the audio that is really there, whatever the header says."""
 
     order: str  # "<" or ">", as for `struct`

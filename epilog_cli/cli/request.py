@@ -4,8 +4,9 @@ import os
 import sys
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from epilog_cli.cli.report import Reporter
 from epilog_cli.errors import SettingsError
@@ -21,8 +22,7 @@ BATCH_CORES, FILE_CORES = 4, 2  # at most, unless asked: each takes memory, and 
 PLOT_EXTENSIONS = (".png", ".svg", ".pdf")
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """The command's options, apart from those of the method."""
 
     inputs: tuple[Path, ...]

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from epilog_cli.errors import EpilogError
 from epilog_cli.settings import Settings
@@ -22,8 +22,7 @@ class Files:
         return [path for path in (self.output, self.log, self.plot) if path]
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """What all files of a run have in common."""
 
     settings: Settings

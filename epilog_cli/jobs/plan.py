@@ -1,7 +1,7 @@
 """From what the user named to the files of each job, with every conflict refused before any work."""
 
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from epilog_cli.audio.formats import container_for
 from epilog_cli.errors import InputError, SettingsError
@@ -11,8 +11,7 @@ from epilog_cli.jobs.log import is_log
 from epilog_cli.jobs.naming import audio_files, is_earlier_output, output_name
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     todo: list[Files]
     skipped: list[Files]
 

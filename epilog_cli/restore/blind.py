@@ -1,7 +1,7 @@
 """Dereverberation without an RIR: delayed linear prediction under the EPILOG prior, then suppression of the tail."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,8 +26,7 @@ BAND_BINS = 640  # about 8 kHz at a time, to bound the memory
 CHUNK_VALUES = 200_000  # of history at a time, so that it stays in cache
 
 
-@dataclass(frozen=True)
-class Predicted:
+class Predicted(NamedTuple):
     samples: np.ndarray
     steps: list[Step]
 

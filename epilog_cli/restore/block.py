@@ -80,7 +80,7 @@ def _deconvolve_track(
     dry, logs = result.samples, result.logs
     left = measure_reverberance(dry[None], plan.rate)
     if fit.missing > CUT_TAIL or not left.dry:
-        left = replace(left, linger=max(left.linger, CUT_TAIL_LINGER))
+        left = left._replace(linger=max(left.linger, CUT_TAIL_LINGER))
         predicted = dereverb_blind(dry[None], plan.rate, left, iterations=settings.iterations)
         dry, logs = predicted.samples[0], logs | {"predict-rest": predicted.steps}
     return dry * (level * fit.response.polarity), result.noise * level**2, logs

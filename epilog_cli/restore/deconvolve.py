@@ -1,7 +1,7 @@
 """Deconvolve one block of a real recording: whiten by the noise, condition, and run ADMM on the cut-out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from epilog_cli import fft
 from epilog_cli.restore.bands import solve_bands
 from epilog_cli.restore.edges import extend
 from epilog_cli.restore.methods import analysis_frame, circle_for, frame_for, frequencies_of
-from epilog_cli.restore.noise import frame_power, inverse_filtered, noise_power, pause_level, steady
+from epilog_cli.restore.noise import inverse_filtered, noise_power, pause_level, sampled_power, steady
 from epilog_cli.room.clean import Response
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Step
@@ -20,8 +20,7 @@ BRIGHT_HZ = 2000  # below, what exceeds the spectrum of speech is more likely ru
 TINY = 1e-9  # of the block's power: what float32 can still tell from nothing
 
 
-@dataclass(frozen=True)
-class Deconvolved:
+class Deconvolved(NamedTuple):
     """The dry `samples`, the first channel's `noise` power, and a log for each window length."""
 
     samples: np.ndarray
@@ -48,14 +47,14 @@ def deconvolve(
     size = circle_for(count + max(response.samples.shape[1], 2 * analysis.size), [analysis, *frames])
     bins, frequencies = size // 2 + 1, frequencies_of(analysis, rate)
 
-    room, spectrogram = response.transfer(size, analysis.bins), frame_power(y, analysis)
+    room, spectrogram = response.transfer(size, analysis.bins), sampled_power(y, analysis)
     loudness = spectrogram.sum(axis=(0, 2))
     live = loudness >= TINY * loudness.max()  # digital silence says nothing about the noise
     level = spectrogram[:, live].mean(axis=1) + TINY
     heard = fft.rfft(extend(y, size, level, response))
 
     if known_noise is None:
-        cleared = inverse_filtered(heard, room, analysis, live)
+        cleared = inverse_filtered(heard, room, count, analysis)[:, live]
         pauses = pause_level(cleared)
         noise, found = steady(np.minimum(pauses, level)), noise_power(cleared[0], pauses[0])
     else:

@@ -1,6 +1,6 @@
 """Fit an RIR to a recording, and find the bands in which it can be trusted."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ LEAST_MISFIT, MISFIT_SHARE = 5e-4, 0.025
 SEARCH_CHANNELS = 3
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     """The `response` to deconvolve the recording's `channels` with, and what the recording says of it.
 
     `trusted` and `misfits` have a value for each band of BAND_EDGES; `missing` is the energy lost with a cut tail.

@@ -11,6 +11,7 @@ from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, quantile, smooth
 
 QUANTILE = 0.2
+ENOUGH_FRAMES = 150  # about 10 s
 INVERSE_FLOOR = 0.001  # of the room's local power: where the inverse filter stops following its notches
 SMOOTH_BINS = 21
 HUM_RATIO = 3  # a bin this far above its neighbours is a tone, and is not smoothed away
@@ -23,13 +24,22 @@ def frame_power(y: np.ndarray, frame: Gabor) -> np.ndarray:
     return power(z[..., :frames, :]) * (1 / frame.noise_power)
 
 
-def inverse_filtered(heard: np.ndarray, room: Transfer, frame: Gabor, live: np.ndarray) -> np.ndarray:
-    """The `live` frames of the power spectrogram of the spectrum `heard`, with the pauses cleared of reverberation.
+def sampled_power(y: np.ndarray, frame: Gabor) -> np.ndarray:
+    """`frame_power` for a mean or a quantile. In a long `y`, frames that do not overlap find pauses enough."""
+    count = y.shape[-1] // frame.size
+    if count < ENOUGH_FRAMES:
+        return frame_power(y, frame)
+    frames = y[..., : count * frame.size].reshape(*y.shape[:-1], count, frame.size)
+    return power(np.fft.rfft(frames * (frame.window * math.sqrt(frame.size / frame.hop)).astype(y.dtype), norm="ortho"))
 
-    An inverse filter clears them. Its noise gain is divided out, so that they show the noise as it was recorded.
+
+def inverse_filtered(heard: np.ndarray, room: Transfer, count: int, frame: Gabor) -> np.ndarray:
+    """The `sampled_power` of the first `count` samples of the spectrum `heard`, after an inverse filter.
+
+    That clears the pauses of reverberation. Its noise gain is divided out, so that they show the noise as recorded.
     """
     inverse = room.spectrum.conj() * (room.fine / ((room.gain + 1e-30) * (room.fine + INVERSE_FLOOR)))
-    frames = frame_power(fft.irfft(inverse * heard)[:, : frame.size + (len(live) - 1) * frame.hop], frame)[:, live]
+    frames = sampled_power(fft.irfft(inverse * heard)[:, :count], frame)
     return frames / (coarsen(power(inverse), frame.bins)[:, None] + 1e-30).astype(np.float32)
 
 

@@ -1,6 +1,6 @@
 """Decide, once for a recording, how each output channel is restored."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ LOWEST_RATE = 1000
 SHORTEST_SECONDS = 0.25
 
 
-@dataclass(frozen=True)
-class Track:
+class Track(NamedTuple):
     """One output channel: the recorded `channels` that feed it, and the `fit` of the RIR to them if there is one."""
 
     channels: list[int]
@@ -34,8 +33,7 @@ class Track:
         return self.used[0]
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """`reverberance` guides blind dereverberation, and is None for a recording that has to stay as it is."""
 
     rate: int
@@ -77,7 +75,7 @@ def make_plan(survey: Survey, rate: int, room: Room | None, settings: Settings) 
         pairs = {c: min(c, room.channels - 1) for c in track.channels if c in live and survey.excerpts[c].any()}
         pairs = {c: r for c, r in pairs.items() if prepared.denoised.samples[r].any()}
         if pairs:
-            tracks[index] = replace(track, fit=fit_room(prepared, survey.excerpts, pairs, dry=reverberance.dry))
+            tracks[index] = track._replace(fit=fit_room(prepared, survey.excerpts, pairs, dry=reverberance.dry))
     if not any(track.fit for track in tracks) and room.is_speech():
         if not is_speech_like(loudest[0], rate):
             raise InputError(
@@ -89,5 +87,5 @@ def make_plan(survey: Survey, rate: int, room: Room | None, settings: Settings) 
     # The fine structure of an RIR holds at one spot, but its decay all over the room: if it is this room.
     decay = read_tail(prepared.denoised)[0]
     if decay and 0.5 < decay / reverberance.decay < 2:
-        return Plan(rate, survey, tracks, replace(reverberance, decay=decay), decay_from_rir=True)
+        return Plan(rate, survey, tracks, reverberance._replace(decay=decay), decay_from_rir=True)
     return Plan(rate, survey, tracks, reverberance)

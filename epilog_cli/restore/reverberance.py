@@ -1,7 +1,7 @@
 """How reverberant a recording is, from the recording alone."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ LAG_FRAMES, LAG_SECONDS = 3, 0.096
 HALF_STRENGTH = 0.0135  # -18.7 dB: dry speech lingers below -21 dB, speech in ordinary rooms above -17.5 dB
 
 
-@dataclass(frozen=True)
-class Reverberance:
+class Reverberance(NamedTuple):
     """`linger` is the share of a sound's power that is left 0.1 s after it stops; `decay` the decay time in seconds."""
 
     linger: float

@@ -1,6 +1,6 @@
 """The RIR that a user hands over, with the analysis that needs no recording done once."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from epilog_cli.errors import InputError
 from epilog_cli.room.clean import Response, crop, denoise, is_speech_like
 
 
-@dataclass(frozen=True)
-class Prepared:
+class Prepared(NamedTuple):
     """Two readings of one measurement. Its last part may be noise or room: the recording decides."""
 
     denoised: Response

@@ -1,8 +1,8 @@
 """Cut a recording into overlapping blocks, and join the results without a seam."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ FADE_SECONDS = 0.1
 CONTEXT_SECONDS = 1.0  # on each side at least, as the solution is poorer near a block's edges
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     """A block reads the frames `start:stop` and keeps `first:last`, fading in and out over that many frames."""
 
     start: int

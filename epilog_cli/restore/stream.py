@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import count
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,7 @@ from epilog_cli.workers import CAN_FORK, workers
 __all__ = ["BlockLog", "Report", "Restored", "restore"]
 
 
-@dataclass(frozen=True)
-class Restored:
+class Restored(NamedTuple):
     """`chunks()` gives the output from its start, (samples, channels) at a time, while source and scratch are open."""
 
     channels: int

@@ -1,7 +1,6 @@
 """One pass over a recording: its levels, and the excerpts from which the room is judged."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,8 +25,7 @@ class Source(Protocol):
         """Finite samples, (stop - start, channels)."""
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(NamedTuple):
     """The recording's `peak`, then each channel's mean `power` and `excerpts` (channels, count, samples) at peak 1."""
 
     peak: float

@@ -38,6 +38,10 @@ def test_one_gain_holds_for_the_file_and_noise_is_followed():
         assert si_snr(restored[part], dry[part]) > si_snr(dereverb(wet[part], RATE, RIR), dry[part]) - 0.5
 
 
+def test_the_noise_level_of_a_long_recording_is_found():
+    assert dereverb_with_report(record(DRY, RIR, 15), RATE, RIR).report.snr_db == pytest.approx(15, abs=2.5)
+
+
 def test_a_silent_block_stays_silent():
     restored = dereverb(np.pad(WET[: 8 * RATE], (37 * RATE, 0)), RATE, RIR)
     assert not restored[: 15 * RATE].any()
