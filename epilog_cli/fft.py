@@ -11,7 +11,7 @@ from numpy.fft import rfftfreq
 
 __all__ = ["LongDFT", "fast_length", "irfft", "on_circle", "rfft", "rfftfreq"]
 
-MOST_ROWS = 256
+MOST_ROWS = 400  # not a power of two, whose strides would collide in the cache
 LONG = range(1 << 15, 1 << 22)  # the lengths that gain from folding, and whose twiddle factors are small enough to keep
 
 

@@ -1,9 +1,9 @@
-"""Print the tables of docs/speed.md. Each speed is a ratio of wall-clock times taken in turn, the best of three.
+"""Print the tables of docs/speed.md. Each speed is a ratio of wall-clock times taken in turn, the best of up to five.
 
     pip install nara-wpe
     python scripts/speed.py [--long]
 
-Needs Linux, two idle cores and about six minutes; --long adds the hour-long file and about five more.
+Needs Linux, two idle cores and about twelve minutes; --long adds the hour-long file and about two more.
 """
 
 import argparse
@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import chdir
+from contextlib import chdir, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -34,10 +34,10 @@ import epilog_cli  # noqa: E402
 scenes, transcription = import_module("scenes"), import_module("transcription")
 EPILOG = [sys.executable, "-m", "epilog_cli"]
 CORES = sorted(os.sched_getaffinity(0))
-REPEATS = 3
+REPEATS = 5
 
 
-def times(*jobs: Callable[[], object]) -> list[float]:
+def times(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
     """The least time of each job. They take turns, so that a busy spell hits all alike."""
 
     def once(job: Callable[[], object]) -> float:
@@ -45,7 +45,7 @@ def times(*jobs: Callable[[], object]) -> list[float]:
         job()
         return time.perf_counter() - start
 
-    return np.min([[once(job) for job in jobs] for _ in range(REPEATS)], axis=0).tolist()
+    return np.min([[once(job) for job in jobs] for _ in range(repeats)], axis=0).tolist()
 
 
 def command(*arguments: str) -> Callable[[], object]:
@@ -85,9 +85,12 @@ def against_nara(rate: int) -> None:
     dry, wet = minute(rate)
     options = {"default": "--rir rir.wav", "fast": "--rir rir.wav --preset fast", "blind": ""}
     jobs = [dereverb(f"wet.wav -o {name}.wav {flags}") for name, flags in options.items()]
-    theirs, default, fast, blind = times(partial(nara, wet, rate), *jobs)
+    # nara_wpe is up to twice as fast when its gigabytes were just in use, so it runs twice in a row.
+    *theirs_twice, default, fast, blind = times(*[partial(nara, wet, rate)] * 2, *jobs)
+    theirs = min(theirs_twice)
     loss = np.subtract(*(scenes.si_snr(soundfile.read(f"{name}.wav")[0], dry) for name in ("default", "fast")))
     at = f"a minute at {rate // 1000} kHz"
+    row(f"nara_wpe, {at}", f"{theirs:.2f} s", "", "")
     row(f"`default`, {at}", f"{default:.2f} s", f"{theirs / default:.1f} x nara_wpe's speed", "3 x")
     row(f"`fast`, {at}", f"{fast:.2f} s", f"{theirs / fast:.1f} x, {loss:.1f} dB below `default`", "6 x, 1.5 dB")
     row(f"no RIR, {at}", f"{blind:.2f} s", f"{theirs / blind:.1f} x", "1 x")
@@ -99,6 +102,7 @@ def against_transcription() -> None:
     theirs, ours = times(
         lambda: results.update(plain=transcription.algorithm_1(y, rir, 1000, logged=False)[0]),
         lambda: results.update(fast=epilog_cli.dereverb(y, 8000, rir, preset="paper-c-ii")),
+        repeats=2,
     )
     gap = abs(scenes.si_snr(results["plain"], dry) - scenes.si_snr(results["fast"], dry))
     result = f"{theirs / ours:.1f} x the transcription's, {gap:.3f} dB apart"
@@ -115,9 +119,8 @@ def fft_share() -> None:
     with cProfile.Profile() as profile:
         epilog_cli.dereverb(wet, 16000, soundfile.read("rir.wav")[0])
     spent = pstats.Stats(profile).get_stats_profile()
-    transforms = [entry for name, entry in spent.func_profiles.items() if "fft" in name and "built-in" in name]
-    share = sum(entry.tottime for entry in transforms) / spent.total_tt
-    row("FFTs and DCTs in `default` at 16 kHz", "", f"{share:.0%} of the time after start-up", "")
+    share = spent.func_profiles["_raw_fft"].tottime / spent.total_tt  # where NumPy calls its engine
+    row("FFTs in `default` at 16 kHz", "", f"{share:.0%} of the time after start-up", "")
 
 
 def two_cores() -> None:
@@ -131,18 +134,28 @@ def two_cores() -> None:
         row(f"two cores, {what}", f"{two:.1f} s", f"{one / two:.2f} x one core", "1.7 x")
 
 
+def peak_megabytes(process: subprocess.Popen) -> float:
+    """Wait for `process`, and give the most memory that it and its workers held together."""
+    peak, children = 0, Path(f"/proc/{process.pid}/task/{process.pid}/children")
+    while process.poll() is None:
+        with suppress(OSError, IndexError):  # one of them has just ended
+            family = [process.pid, *children.read_text().split()]
+            usage = [Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in family]
+            peak = max(peak, sum(int(text.split("Pss:")[1].split()[0]) for text in usage))
+        time.sleep(0.05)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return peak * 1024 / 1e6
+
+
 def long_files() -> None:
-    """Peak memory comes from a small go-between, as a child of this process would count its pages too."""
-    measure = "import resource as r, subprocess, sys; subprocess.run(sys.argv[1:], check=True)"
-    measure += "; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     _, wet = minute(48000)
     print("\n| minutes at 48 kHz | time | peak memory |\n|---|---|---|")
     for minutes in (1, 10, 60):
         repeat(wet, 48000, minutes)
         start = time.perf_counter()
-        arguments = [*EPILOG, "dereverb", "long.wav", "--rir", "rir.wav", "--force", "--quiet"]
-        kibibytes = int(subprocess.check_output([sys.executable, "-c", measure, *arguments]))
-        row(str(minutes), f"{time.perf_counter() - start:.1f} s", f"{kibibytes * 1024 / 1e6:.0f} MB")
+        peak = peak_megabytes(subprocess.Popen([*EPILOG, "dereverb", "long.wav", "--rir", "rir.wav", "--force", "-q"]))
+        row(str(minutes), f"{time.perf_counter() - start:.1f} s", f"{peak:.0f} MB")
 
 
 def main() -> None:
