@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.fft import rfftfreq
 
-__all__ = ["LongDFT", "fast_length", "irfft", "on_circle", "rfft", "rfftfreq"]
+__all__ = ["LongDFT", "fast_length", "irfft", "on_circle", "rfft", "rfftfreq", "wound"]
 
 MOST_ROWS = 400  # not a power of two, whose strides would collide in the cache
 LONG = range(1 << 15, 1 << 22)  # the lengths that gain from folding, and whose twiddle factors are small enough to keep
@@ -40,6 +40,11 @@ def on_circle(x: np.ndarray, size: int) -> np.ndarray:
     circle = np.zeros((*x.shape[:-1], size), x.dtype)
     circle[..., : x.shape[-1]] = x
     return circle
+
+
+def wound(x: np.ndarray, size: int) -> np.ndarray:
+    """`x` wound around a circle of `size` samples, and summed."""
+    return on_circle(x, -(-x.shape[-1] // size) * size).reshape(*x.shape[:-1], -1, size).sum(axis=-2)
 
 
 @lru_cache(256)

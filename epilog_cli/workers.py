@@ -4,6 +4,7 @@ The standard library's process pools cannot stop a task that is running, and may
 worker has a pipe of its own, so it is known which task it held, and it ends when its parent does.
 """
 
+import os
 import signal
 import sys
 from collections import deque
@@ -17,7 +18,13 @@ from epilog_cli.errors import InputError
 Map = Callable[..., Iterator[Any]]
 
 CAN_FORK = sys.platform == "linux"  # elsewhere a worker has to start Python and import NumPy anew
+BATCH_CORES, FILE_CORES = 4, 2  # at most, unless asked: each takes memory, and the machine may be shared
 GRACE = 5  # seconds that a worker gets to remove its temporary files
+
+
+def default_cores(*, batch: bool = True) -> int:
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(BATCH_CORES if batch else FILE_CORES, available)
 
 
 class WorkerLostError(InputError):

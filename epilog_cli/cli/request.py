@@ -1,6 +1,5 @@
 """One run of `epilog dereverb`: check the options against each other, plan the files, and hand them to a runner."""
 
-import os
 import sys
 from collections.abc import Generator
 from contextlib import closing
@@ -16,10 +15,9 @@ from epilog_cli.jobs.job import Files, Options, Outcome
 from epilog_cli.jobs.naming import with_logs
 from epilog_cli.jobs.plan import from_inputs, from_manifest, is_folder, make_plan
 from epilog_cli.jobs.startup import prepare_process
+from epilog_cli.plots.formats import plot_format
 from epilog_cli.settings import Settings
-
-BATCH_CORES, FILE_CORES = 4, 2  # at most, unless asked: each takes memory, and the machine may be shared
-PLOT_EXTENSIONS = (".png", ".svg", ".pdf")
+from epilog_cli.workers import default_cores
 
 
 class Request(NamedTuple):
@@ -54,6 +52,7 @@ class Request(NamedTuple):
             if wrong:
                 raise SettingsError(message)
         if self.plot:
+            plot_format(self.plot)
             require("matplotlib", extra="plot", purpose="--plot")
 
     def run(self, settings: Settings) -> int:
@@ -102,10 +101,6 @@ class Request(NamedTuple):
                 (self.rir_channel or self.rir_measurement) and not (self.rir or self.manifest),
                 "--rir-channel and --rir-measurement choose from an RIR. Pass it with --rir.",
             ),
-            (
-                self.plot and self.plot.suffix.lower() not in PLOT_EXTENSIONS,
-                f"{self.plot}: the extension picks the plot's format. Use {', '.join(PLOT_EXTENSIONS)}.",
-            ),
         ]
 
     def _stream_conflicts(self) -> list[tuple[object, str]]:
@@ -132,7 +127,7 @@ class Request(NamedTuple):
         return batch if self.log or self.no_log else with_logs(batch), earlier
 
     def _outcomes(self, todo: list[Files], options: Options, reporter: Reporter) -> Generator[tuple[Files, Outcome]]:
-        cores = self.jobs or min(BATCH_CORES if len(todo) > 1 else FILE_CORES, available_cores())
+        cores = self.jobs or default_cores(batch=len(todo) > 1)
         if not todo:
             return
         if self.scheduler:
@@ -149,7 +144,3 @@ class Request(NamedTuple):
 
             for files in todo:
                 yield files, process(files, options, threads=cores, fork=True, on_progress=reporter.progress)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

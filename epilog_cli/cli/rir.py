@@ -10,7 +10,6 @@ import click
 
 from epilog_cli.cli.console import say, warn
 from epilog_cli.cli.dereverb import COUNT, FILE, FILE_OR_STREAM
-from epilog_cli.errors import SettingsError
 
 if TYPE_CHECKING:
     from epilog_cli.jobs.measure import Inspection
@@ -123,11 +122,8 @@ def inspect(path: Path, as_json: bool, plot: Path | None, **options: Any) -> Non
     T20, T30, EDT and C50 follow ISO 3382-1; DRR is the direct-to-reverberant ratio. The range is how far the decay
     falls before it meets the noise. A figure that needs more range is shown as a dash.
     """
-    from epilog_cli.cli.request import PLOT_EXTENSIONS
     from epilog_cli.jobs.measure import inspect_file
 
-    if plot and plot.suffix.lower() not in PLOT_EXTENSIONS:
-        raise SettingsError(f"{plot}: the extension picks the plot's format. Use {', '.join(PLOT_EXTENSIONS)}.")
     result = inspect_file(path, plot=plot, **options)
     for warning in result.rir.warnings:
         warn(warning)

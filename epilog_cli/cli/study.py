@@ -13,6 +13,7 @@ from epilog_cli.cli.dereverb import COUNT, FILE
 from epilog_cli.cli.rir import force_option
 from epilog_cli.errors import MissingExtraError, SettingsError
 from epilog_cli.files import atomic, check_outputs, exists
+from epilog_cli.workers import default_cores, workers
 
 if TYPE_CHECKING:
     from epilog_cli.study.pairs import Pair
@@ -74,7 +75,6 @@ def benchmark(
     """
     from epilog_cli.study.benchmark import OUTPUTS, methods_for, run_benchmark
     from epilog_cli.study.scores import require_metrics
-    from epilog_cli.workers import workers
 
     if exists(out_dir) and not out_dir.is_dir():
         raise SettingsError(f"{out_dir}: is not a folder. Choose another --out-dir.")
@@ -86,7 +86,7 @@ def benchmark(
         warn(str(error))
     remark = "Speech from {speech}, RIRs from {rirs}, seed {seed}".format(**corpus)
     remark += f", iterations set to {iterations}." if iterations else "."
-    with workers(_cores(jobs)) as spread, progress_bar(len(pairs) * len(methods)) as bar:
+    with workers(jobs or default_cores()) as spread, progress_bar(len(pairs) * len(methods)) as bar:
         table = run_benchmark(pairs, methods, out_dir, remark=remark, force=force, spread=spread, on_score=bar.update)
     click.echo(table, nl=False)
     say(f"{out_dir}: wrote {', '.join(OUTPUTS)}")
@@ -109,7 +109,6 @@ def tune(
     """
     from epilog_cli.presets import load_settings, preset_names, preset_path
     from epilog_cli.study.tuning import Trial, best_of, config_text, search
-    from epilog_cli.workers import workers
 
     start = load_settings(preset, config)
     configs = [*map(preset_path, preset_names()), *([config] if config else [])]
@@ -117,7 +116,7 @@ def tune(
     done: list[Trial] = []
     with atomic(output, force=force) as temporary:
         try:
-            with workers(min(_cores(jobs), len(pairs))) as spread, progress_bar(trials) as bar:
+            with workers(min(jobs or default_cores(), len(pairs))) as spread, progress_bar(trials) as bar:
                 for trial in search(start, pairs, trials=trials, seed=corpus["seed"], spread=spread):
                     done.append(trial)
                     bar.set_description_str(f"best {max(t.si_snr for t in done):.2f} dB, ", refresh=False)
@@ -147,9 +146,3 @@ def _draw(
     for warning in (*talkers.warnings, *rooms.warnings):
         warn(warning)
     return pairs
-
-
-def _cores(jobs: int | None) -> int:
-    from epilog_cli.cli.request import BATCH_CORES, available_cores
-
-    return jobs or min(BATCH_CORES, available_cores())

@@ -11,6 +11,7 @@ from epilog_cli.audio.write import write_audio
 from epilog_cli.errors import InputError, SettingsError
 from epilog_cli.files import atomic, check_outputs
 from epilog_cli.plots.figure import save_figure
+from epilog_cli.plots.formats import plot_format
 from epilog_cli.plots.rir import draw_rir
 from epilog_cli.room.acoustics import Acoustics, analyse
 from epilog_cli.room.decay import peak_to_noise
@@ -68,6 +69,7 @@ def inspect_file(
     path: Path, *, channel: int | None, measurement: int | None, plot: Path | None, force: bool
 ) -> Inspection:
     """The figures of one `channel`, counted from 1: by default the first that is not silent."""
+    picture = plot_format(plot) if plot else ""
     check_outputs([plot] if plot else [], protected=[path], force=force)
     rir = read_rir(path, measurement=measurement)
     count = rir.samples.shape[1]
@@ -81,7 +83,7 @@ def inspect_file(
     if plot:
         figure = draw_rir(samples, rir.rate, acoustics, path.name + (f", channel {channel}" if count > 1 else ""))
         with atomic(plot, force=force) as temporary:
-            save_figure(figure, temporary, plot.suffix[1:].lower())
+            save_figure(figure, temporary, picture)
     return Inspection(rir, channel, acoustics)
 
 

@@ -19,6 +19,7 @@ from epilog_cli.errors import EpilogError
 from epilog_cli.files import STREAM, atomic, exists, temporary_file, writing
 from epilog_cli.jobs import log
 from epilog_cli.jobs.job import Files, Options, Outcome, failure
+from epilog_cli.plots.formats import plot_format
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.stream import BlockLog, Restored, restore
 
@@ -135,7 +136,7 @@ def _save_plot(plot: "DereverbPlot", restored: Restored, path: Path, *, force: b
     for chunk in restored.chunks():
         plot.add_after(chunk)
     with atomic(path, force=force) as temporary:
-        plot.save(temporary, path.suffix[1:].lower())
+        plot.save(temporary, plot_format(path))
 
 
 def _save_log(rows: BinaryIO, path: Path, *, force: bool) -> None:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+
+from epilog_cli import fft
 
 WINDOW_SECONDS = 0.032
 MAX_COLUMNS = 1000

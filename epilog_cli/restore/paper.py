@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epilog_cli.fft import on_circle
+from epilog_cli.fft import on_circle, wound
 from epilog_cli.restore.methods import regularizer_for
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Convolution, Gabor, Problem, Solution, Step, admm
@@ -24,8 +24,7 @@ def paper_problem(y: np.ndarray, rir: np.ndarray, settings: Settings) -> tuple[P
     frame = Gabor(round(hop / (1 - settings.overlap)), hop)
     size = max(frame.size, -(-y.shape[-1] // hop) * hop)
     y, rir = np.atleast_2d(y), np.atleast_2d(rir / np.abs(rir).max())
-    wrapped = on_circle(rir, -(-rir.shape[1] // size) * size).reshape(len(rir), -1, size).sum(axis=1)
-    wrapped /= math.sqrt(np.sum(rir**2) / len(rir))
+    wrapped = wound(rir, size) / math.sqrt(np.sum(rir**2) / len(rir))
     snr = SNR_DB if settings.snr is None else settings.snr
     scale = LEVEL * 10 ** ((snr - SNR_DB) / 20) / math.sqrt(np.mean(y**2, dtype=np.float64))
     fidelity = Convolution(on_circle(y * scale, size).astype(np.float32), wrapped)

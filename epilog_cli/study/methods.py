@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
+from epilog_cli import fft
 from epilog_cli.errors import InputError
 from epilog_cli.restore.arrays import dereverb_with_report
 from epilog_cli.restore.paper import solve_paper
 from epilog_cli.settings import Settings
 from epilog_cli.solver import Solution
-from epilog_cli.study.pairs import Pair, wound
+from epilog_cli.study.pairs import Pair
 from epilog_cli.study.scores import si_snr
 
 INVERSE_WEIGHTS = np.logspace(-5, 1, 25)  # of the room's mean power
@@ -36,7 +36,7 @@ def untouched(pair: Pair) -> Estimate:
 def inverse_filter(pair: Pair) -> Estimate:
     """Tikhonov's inverse of a circular convolution, with the weight that scores best: it is told the answer."""
     size = len(pair.recording)
-    response = fft.rfft(wound(pair.rir, size))
+    response = fft.rfft(fft.wound(pair.rir, size))
     matched, gain = response.conj() * fft.rfft(pair.recording), np.abs(response) ** 2
     tries = (fft.irfft(matched / (gain + weight * gain.mean()), size) for weight in INVERSE_WEIGHTS)
     return Estimate(max(tries, key=lambda x: si_snr(x, pair.dry)), pair.dry)

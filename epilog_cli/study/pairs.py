@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import butter, fftconvolve, sosfiltfilt
 
 from epilog_cli.errors import InputError
+from epilog_cli.fft import wound
 from epilog_cli.study.align import Aligned, align
 from epilog_cli.study.corpus import Folder, read_response, read_speech
 
@@ -70,8 +71,3 @@ def draw_pairs(speech: Folder, rirs: Folder, recipe: Recipe, *, count: int, seed
         noise = noise_rng.standard_normal(len(wet)) * 10 ** (-recipe.snrs[index % len(recipe.snrs)] / 20)
         pairs.append(Pair(speech_name, rir_name, dry, rir / gain, wet / gain + noise, recipe))
     return pairs
-
-
-def wound(x: np.ndarray, size: int) -> np.ndarray:
-    """`x` wound around a circle of `size` samples, and summed."""
-    return np.pad(x, (0, -len(x) % size)).reshape(-1, size).sum(axis=0)
