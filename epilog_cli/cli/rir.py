@@ -64,7 +64,7 @@ def sweep(output: Path, rate: int, seconds: float, force: bool) -> None:
     The file holds an exponential sine sweep twice, which shows how far the player's and the recorder's clocks drift.
     In a noisy or large room, choose a longer sweep.
     """
-    from epilog_cli.jobs.measure import write_sweep
+    from epilog_cli.jobs.sweep import write_sweep
     from epilog_cli.room.sweep import PEAK_DBFS
 
     length = write_sweep(output, rate=rate, seconds=seconds, force=force)

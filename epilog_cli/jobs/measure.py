@@ -1,4 +1,4 @@
-"""Measuring a room, file to file: the work behind `epilog rir`."""
+"""Measuring a room, file to file: the work behind `epilog rir extract` and `inspect`."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from epilog_cli.plots.rir import draw_rir
 from epilog_cli.room.acoustics import Acoustics, analyse
 from epilog_cli.room.decay import peak_to_noise
 from epilog_cli.room.extract import MIN_RATE, MIN_SECONDS, Extraction, extract_rir, is_clipped
-from epilog_cli.room.sweep import measurement_signal
 
 SPEECH_BAND = (150, 3500)  # Hz
 LOW_PEAK_TO_NOISE_DB = 45
@@ -33,15 +32,6 @@ class Inspection(NamedTuple):
     rir: Sound
     channel: int  # from 1
     acoustics: Acoustics
-
-
-def write_sweep(output: Path, *, rate: int, seconds: float, force: bool) -> float:
-    """Write the signal to play, and return its length in seconds."""
-    if output.suffix.lower() not in LOSSLESS:
-        raise SettingsError(f"{output}: a sweep needs a lossless format. Use .wav, .flac or .aiff.")
-    samples = measurement_signal(rate, seconds)
-    write_audio(output, samples, rate, subtype="PCM_24", force=force)
-    return len(samples) / rate
 
 
 def extract_file(source: Path, played_file: Path, output: Path, *, drift: float | None, force: bool) -> Measurement:

@@ -18,7 +18,7 @@ from epilog_cli.spectra import smooth
 WINDOW_MS, HOP_SECONDS = 80, 0.02
 DELAY = 2  # frames between a sound and the first that may predict it; nearer ones would predict the speech itself
 TAPS, ALL_TAPS = 28, 48  # frames of history per channel, and over all channels
-ROUNDS = 4
+ROUNDS, HIGH_ROUNDS = 4, 1  # in the first band, and in those above it, which gain nothing from more
 RIDGE = 10.0
 PRIOR = LogMagnitude(FastDCT(), L1Norm(free_dc=True), gamma=0.8, epsilon=0.01)
 TAIL_DELAY, TAIL_LEVEL, TAIL_FLOOR = 3, 0.6, 0.25
@@ -41,7 +41,8 @@ def dereverb_blind(y: np.ndarray, rate: int, room: Reverberance, *, iterations: 
     early, logs = np.empty_like(heard), []
     for low in range(0, frame.bins - 1, BAND_BINS):
         band = slice(low, low + BAND_BINS + 1)
-        part, steps = _predict(heard[..., band] / scale[band], RIDGE / room.strength**2, min(iterations, ROUNDS))
+        rounds = min(iterations, HIGH_ROUNDS if low else ROUNDS)
+        part, steps = _predict(heard[..., band] / scale[band], RIDGE / room.strength**2, rounds)
         early[..., band] = part * (scale[band] * _tail_gain(power(part).mean(axis=0), room))
         logs.append(steps)
     del heard

@@ -1,9 +1,9 @@
 """The impulse response that best explains a recording of a known signal."""
 
 import numpy as np
-from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
+from epilog_cli import fft
 from epilog_cli.room.align import excerpt
 from epilog_cli.room.spectrum import on_fft_grid
 
@@ -22,7 +22,7 @@ class Deconvolver:
 
     def __init__(self, played: np.ndarray, *, delay: int, frames: int, taps: int) -> None:
         self._frames, self._taps = frames, taps
-        self._size = fft.next_fast_len(frames + taps - 1, True)
+        self._size = fft.fast_length(frames + taps - 1)
         played = excerpt(played, 1 - taps - delay, frames - delay)
         self._played = fft.rfft(played, self._size)
         energy = np.concatenate([[0], np.cumsum(played**2)])
@@ -45,7 +45,7 @@ class Deconvolver:
         `power` is the played signal's smooth spectrum. Where it falls below `floor` the response fades out, with the
         gain power^2 / (power^2 + floor^2).
         """
-        size = fft.next_fast_len(self._taps + 2 * len(power), True)
+        size = fft.fast_length(self._taps + 2 * len(power))
         penalty = on_fft_grid(RIDGE * power + floor**2 / (power + 1e-3 * floor), size)
         inverse = 1 / (on_fft_grid(power, size) + penalty)
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import ndimage, signal
 
+from epilog_cli import fft
 from epilog_cli.errors import InputError
 from epilog_cli.resample import ROLL_OFF, resample
 from epilog_cli.room.align import Drift, excerpt, find_drift, locate

@@ -1,7 +1,9 @@
 """Smooth spectra and octave bands, for measuring a room. A spectrum lies on an even grid from 0 to half the rate."""
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import ndimage, signal
+
+from epilog_cli import fft
 
 WINDOW_SECONDS = 0.25
 OCTAVES = (125, 250, 500, 1000, 2000, 4000, 8000)  # nominal centres, in Hz
@@ -9,7 +11,7 @@ OCTAVES = (125, 250, 500, 1000, 2000, 4000, 8000)  # nominal centres, in Hz
 
 def smooth_spectrum(x: np.ndarray, rate: float) -> np.ndarray:
     """The squared magnitude of the DFT of `x`, (frames,), averaged over a few Hz. It is never quite zero."""
-    size = 4 * fft.next_fast_len(max(2, round(WINDOW_SECONDS * rate / 4)), True)
+    size = 4 * fft.fast_length(max(2, round(WINDOW_SECONDS * rate / 4)))
     padded = np.pad(x, size)
     _, density = signal.welch(padded, nperseg=size, noverlap=size * 3 // 4, detrend=False)
     density[1:-1] /= 2  # Welch's spectrum is one-sided
@@ -44,6 +46,6 @@ def whiten(x: np.ndarray, rate: float) -> np.ndarray:
     The filter is smooth over some 50 Hz, so that it is short: a finer one would put echoes before every sound.
     """
     spectrum = ndimage.gaussian_filter1d(smooth_spectrum(x, rate), 20 * WINDOW_SECONDS)
-    size = fft.next_fast_len(len(x) + 2 * len(spectrum), True)
+    size = fft.fast_length(len(x) + 2 * len(spectrum))
     gain = on_fft_grid((spectrum + 1e-5 * spectrum.max()) ** -0.5, size)
     return fft.irfft(fft.rfft(x, size) * gain, size)[: len(x)]

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import optimize
+
+from epilog_cli import fft
 
 
 class Aligned(NamedTuple):
@@ -16,7 +18,7 @@ class Aligned(NamedTuple):
 
 def align(estimate: np.ndarray, reference: np.ndarray) -> Aligned:
     """Delay `reference` to where it best matches `estimate`, in either polarity. Both are (samples,), of any length."""
-    size = fft.next_fast_len(len(estimate) + len(reference), True)
+    size = fft.fast_length(len(estimate) + len(reference))
     spectrum = fft.rfft(reference - reference.mean(), size)
     cross = fft.rfft(estimate - estimate.mean(), size) * spectrum.conj()
     lags = np.arange(1 - len(reference), len(estimate))
