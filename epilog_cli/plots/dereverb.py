@@ -85,7 +85,7 @@ class DereverbPlot:
                 residual_axes.plot(iteration, np.where(residual > 0, residual, np.nan), color=colour, **style)
         if any((curve[2:] > 0).any() for curve in self._curves):
             residual_axes.set_yscale("log")
-            residual_axes.legend(["primal", "dual"], loc="upper right")
+            residual_axes.legend(["primal", "dual"], loc="lower left")
         else:
             _leave_blank(residual_axes, "No residuals were logged")
         if not self._curves:

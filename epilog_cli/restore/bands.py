@@ -17,7 +17,7 @@ from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
 from epilog_cli.solver.arrays import power
 from epilog_cli.spectra import coarsen, refine, smooth
 
-ITERATION_SHARES = (1, 0.75, 0.25)  # by band, from the lowest
+ITERATION_SHARES = (1, 0.75, 0.35, 0.25)  # by band, from the lowest
 RELAXATION = 1.9
 RHO_SNR = 100  # the signal-to-noise ratio at which a band takes rho as it is set
 START_WEIGHT = 0.17  # of the inverse filter that gives the start, at a frequency that holds only noise
