@@ -3,7 +3,7 @@
     pip install nara-wpe
     python scripts/speed.py [--long]
 
-Needs Linux, two idle cores and about twelve minutes; --long adds the hour-long file and about two more.
+Needs Linux, two idle cores and about twelve minutes; --long adds the memory table and about one more.
 """
 
 import argparse
@@ -124,14 +124,18 @@ def fft_share() -> None:
 
 
 def two_cores() -> None:
+    def compare(what: str, arguments: str, repeats: int = REPEATS) -> None:
+        one, two = times(*(dereverb(f"{arguments} --rir rir.wav --jobs {jobs}") for jobs in (1, 2)), repeats=repeats)
+        row(f"two cores, {what}", f"{two:.1f} s", f"{one / two:.2f} x one core", "1.7 x")
+
     _, wet = minute(16000)
-    repeat(wet, 16000, 10)
     Path("batch").mkdir()
     for number in range(60):
         soundfile.write(f"batch/{number}.wav", np.roll(wet, 16000 * number)[: 10 * 16000], 16000)
-    for what, arguments in {"60 files of 10 s": "batch --out-dir clean", "one file of 10 min": "long.wav"}.items():
-        one, two = times(*(dereverb(f"{arguments} --rir rir.wav --jobs {jobs}") for jobs in (1, 2)))
-        row(f"two cores, {what}", f"{two:.1f} s", f"{one / two:.2f} x one core", "1.7 x")
+    compare("60 files of 10 s", "batch --out-dir clean")
+    for minutes, repeats in ((10, REPEATS), (60, 3)):
+        repeat(wet, 16000, minutes)
+        compare(f"one file of {minutes} min", "long.wav", repeats)
 
 
 def peak_megabytes(process: subprocess.Popen) -> float:
