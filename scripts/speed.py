@@ -3,7 +3,7 @@
     pip install nara-wpe
     python scripts/speed.py [--long]
 
-Needs Linux, two idle cores and about twelve minutes; --long adds the memory table and about one more.
+Needs Linux, two idle cores and about ten minutes; --long adds the memory table and about one more.
 """
 
 import argparse
