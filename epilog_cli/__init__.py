@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from epilog_cli.errors import EpilogError, InputError, RirWarning, SettingsError
+from epilog_cli.system.errors import EpilogError, InputError, RirWarning, SettingsError
 
 if TYPE_CHECKING:
-    from epilog_cli.restore.arrays import Result, dereverb, dereverb_with_report
+    from epilog_cli.restore.api import Result, dereverb, dereverb_with_report
 
 __version__ = "0.1.0"
 __all__ = ["EpilogError", "InputError", "Result", "RirWarning", "SettingsError", "dereverb", "dereverb_with_report"]
@@ -16,5 +16,5 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         """Import NumPy only on first use, so that `epilog --help` answers at once."""
         if name in __all__:
-            return getattr(import_module("epilog_cli.restore.arrays"), name)
+            return getattr(import_module("epilog_cli.restore.api"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

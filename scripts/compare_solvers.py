@@ -12,8 +12,8 @@ from pathlib import Path
 import click
 import numpy as np
 
-from epilog_cli.presets import load_settings
 from epilog_cli.restore.paper import paper_problem
+from epilog_cli.settings.presets import load_settings
 from epilog_cli.solver import Solution, admm, descent
 from epilog_cli.study.corpus import rir_folder, speech_folder
 from epilog_cli.study.pairs import RECIPES, Pair, draw_pairs

@@ -9,4 +9,5 @@ export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 # pytest runs a process per core
 ruff check .
 ruff format --check .
 mypy
+lint-imports --no-cache --no-logo
 pytest --quiet --numprocesses auto "$@"

@@ -18,8 +18,8 @@ import soundfile
 
 from epilog_cli.audio import limits, mp3, riff
 from epilog_cli.audio.metadata import gather
-from epilog_cli.errors import InputError
-from epilog_cli.files import STREAM, temporary_file
+from epilog_cli.system.errors import InputError
+from epilog_cli.system.files import STREAM, temporary_file
 
 UNCOMPRESSED = ("PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 UNKNOWN_LENGTH = 1 << 62  # libsndfile gives more frames than this for a stream that does not state its length

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from epilog_cli.audio.riff import read_wave
-from epilog_cli.errors import InputError
+from epilog_cli.system.errors import InputError
 
 # Containers that hold their own audio. Playlists and scripts, which name other files or hosts, are not among them.
 CONTAINERS = (

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from epilog_cli.errors import SettingsError
-from epilog_cli.files import STREAM
+from epilog_cli.system.errors import SettingsError
+from epilog_cli.system.files import STREAM
 
 LOSSLESS = {
     **dict.fromkeys((".wav", ".wave", ".bwf", ".rf64"), "WAV"),

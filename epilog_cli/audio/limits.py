@@ -1,6 +1,6 @@
 """What a header may claim. These are checked before memory is spent on the samples."""
 
-from epilog_cli.errors import InputError
+from epilog_cli.system.errors import InputError
 
 MAX_RATE = 768_000
 MAX_CHANNELS = 64

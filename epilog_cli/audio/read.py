@@ -10,8 +10,8 @@ import soundfile
 
 from epilog_cli.audio import limits
 from epilog_cli.audio.decode import Decoder
-from epilog_cli.errors import InputError, SettingsError
-from epilog_cli.files import REMEDIES, STREAM
+from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.files import REMEDIES, STREAM
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

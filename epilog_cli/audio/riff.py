@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
-from epilog_cli.errors import InputError
+from epilog_cli.system.errors import InputError
 
 BYTE_ORDERS = {b"RIFF": "<", b"RIFX": ">", b"RF64": "<", b"BW64": "<"}
 EXTENSIBLE = 0xFFFE

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE, MAX_RIR_SECONDS
-from epilog_cli.errors import InputError
-from epilog_cli.extras import require
+from epilog_cli.system.errors import InputError
+from epilog_cli.system.extras import require
 
 
 def read_sofa(path: Path, measurement: int | None) -> tuple[np.ndarray, int]:

@@ -20,8 +20,8 @@ import soundfile
 from epilog_cli.audio import riff
 from epilog_cli.audio.formats import BITS, container_for
 from epilog_cli.audio.metadata import Metadata
-from epilog_cli.errors import InputError
-from epilog_cli.files import atomic, check_outputs
+from epilog_cli.system.errors import InputError
+from epilog_cli.system.files import atomic, check_outputs
 
 PCM = 1
 FORMAT_TAGS = {"FLOAT": 3, "DOUBLE": 3, "ALAW": 6, "ULAW": 7}

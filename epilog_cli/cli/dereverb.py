@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from epilog_cli.audio.formats import BITS
-from epilog_cli.files import STREAM
-from epilog_cli.settings import DOMAINS, TRANSFORMS
+from epilog_cli.settings.schema import DOMAINS, TRANSFORMS
+from epilog_cli.system.files import STREAM
 
 METHOD = ("domain", "transform", "iterations", "lambda_", "rho", "alpha", "gamma", "epsilon", "snr", "channels", "mix")
 
@@ -82,7 +82,7 @@ def dereverb(ctx: click.Context, preset: str | None, **given: Any) -> None:
     talk.dereverb.csv beside it; `-o -` writes to stdout. Put -- before a name that begins with a dash.
     """
     from epilog_cli.cli.request import Request
-    from epilog_cli.presets import load_settings
+    from epilog_cli.settings.presets import load_settings
 
     method = {name: given.pop(name) for name in METHOD}
     request = Request(**given)

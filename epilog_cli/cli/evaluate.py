@@ -8,7 +8,7 @@ import click
 
 from epilog_cli.cli.console import complain, say, warn
 from epilog_cli.cli.dereverb import COUNT, FILE, FILE_OR_STREAM
-from epilog_cli.errors import InputError
+from epilog_cli.system.errors import InputError
 
 if TYPE_CHECKING:
     from epilog_cli.study.evaluate import Evaluation

@@ -14,7 +14,7 @@ from epilog_cli.cli.evaluate import evaluate
 from epilog_cli.cli.presets import presets
 from epilog_cli.cli.rir import rir
 from epilog_cli.cli.study import benchmark, tune
-from epilog_cli.errors import EpilogError
+from epilog_cli.system.errors import EpilogError
 
 INTERRUPTED = 130
 

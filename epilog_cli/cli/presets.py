@@ -13,7 +13,7 @@ def presets(name: str | None) -> None:
       epilog presets
       epilog presets default > mine.toml    # edit it, then pass --config mine.toml
     """
-    from epilog_cli.presets import preset_names, preset_path
+    from epilog_cli.settings.presets import preset_names, preset_path
 
     if name is not None:
         click.echo(preset_path(name).read_text(encoding="utf-8"), nl=False)

@@ -7,17 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from epilog_cli.cli.report import Reporter
-from epilog_cli.errors import SettingsError
-from epilog_cli.extras import require
-from epilog_cli.files import STREAM, exists
+from epilog_cli.cli.reporter import Reporter
 from epilog_cli.jobs.job import Files, Options, Outcome
 from epilog_cli.jobs.naming import with_logs
 from epilog_cli.jobs.plan import from_inputs, from_manifest, is_folder, make_plan
 from epilog_cli.jobs.startup import prepare_process
 from epilog_cli.plots.formats import plot_format
-from epilog_cli.settings import Settings
-from epilog_cli.workers import default_cores
+from epilog_cli.settings.schema import Settings
+from epilog_cli.system.errors import SettingsError
+from epilog_cli.system.extras import require
+from epilog_cli.system.files import STREAM, exists
+from epilog_cli.system.workers import default_cores
 
 
 class Request(NamedTuple):

@@ -11,9 +11,9 @@ from epilog_cli.cli.bar import progress_bar
 from epilog_cli.cli.console import say, warn
 from epilog_cli.cli.dereverb import COUNT, FILE
 from epilog_cli.cli.rir import force_option
-from epilog_cli.errors import MissingExtraError, SettingsError
-from epilog_cli.files import atomic, check_outputs, exists
-from epilog_cli.workers import default_cores, workers
+from epilog_cli.system.errors import MissingExtraError, SettingsError
+from epilog_cli.system.files import atomic, check_outputs, exists
+from epilog_cli.system.workers import default_cores, workers
 
 if TYPE_CHECKING:
     from epilog_cli.study.pairs import Pair
@@ -107,7 +107,7 @@ def tune(
     It maximises the mean SI-SNR on files that `epilog benchmark` never uses, and writes a config for --config. The
     first trial is the preset itself. Ctrl-C keeps the best so far. It needs the extra `tune`.
     """
-    from epilog_cli.presets import load_settings, preset_names, preset_path
+    from epilog_cli.settings.presets import load_settings, preset_names, preset_path
     from epilog_cli.study.tuning import Trial, best_of, config_text, search
 
     start = load_settings(preset, config)

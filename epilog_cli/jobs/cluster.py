@@ -5,9 +5,9 @@ from collections.abc import Callable, Generator
 from dataclasses import astuple
 from typing import Any
 
-from epilog_cli.errors import InputError, SettingsError
-from epilog_cli.extras import require
 from epilog_cli.jobs.job import Files, Options, Outcome, failure, worker_lost
+from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.extras import require
 
 CONNECT_SECONDS = 10
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from epilog_cli.errors import EpilogError
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
+from epilog_cli.system.errors import EpilogError
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import partial
 
 from epilog_cli.jobs.job import Files, Options, Outcome, worker_lost
 from epilog_cli.jobs.startup import prepare_process
-from epilog_cli.workers import Worker, WorkerLostError, ready
+from epilog_cli.system.workers import Worker, WorkerLostError, ready
 
 ATTEMPTS = 2
 

@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from epilog_cli.errors import SettingsError
-from epilog_cli.files import STREAM, exists
-from epilog_cli.text import possible_texts
+from epilog_cli.system.errors import SettingsError
+from epilog_cli.system.files import STREAM, exists
+from epilog_cli.system.text import possible_texts
 
 LIMIT = 100_000_000  # bytes; a million rows
 COLUMNS = ("input", "rir", "output")

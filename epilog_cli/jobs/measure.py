@@ -8,14 +8,14 @@ import numpy as np
 from epilog_cli.audio.formats import LOSSLESS
 from epilog_cli.audio.read import Sound, read_audio, read_rir
 from epilog_cli.audio.write import write_audio
-from epilog_cli.errors import InputError, SettingsError
-from epilog_cli.files import atomic, check_outputs
 from epilog_cli.plots.figure import save_figure
 from epilog_cli.plots.formats import plot_format
 from epilog_cli.plots.rir import draw_rir
 from epilog_cli.room.acoustics import Acoustics, analyse
 from epilog_cli.room.decay import peak_to_noise
 from epilog_cli.room.extract import MIN_RATE, MIN_SECONDS, Extraction, extract_rir, is_clipped
+from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.files import atomic, check_outputs
 
 SPEECH_BAND = (150, 3500)  # Hz
 LOW_PEAK_TO_NOISE_DB = 45

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from epilog_cli.audio.formats import AUDIO_EXTENSIONS, LOSSLESS
-from epilog_cli.errors import InputError
-from epilog_cli.files import STREAM, identity
 from epilog_cli.jobs.job import Files
 from epilog_cli.jobs.log import is_log
+from epilog_cli.system.errors import InputError
+from epilog_cli.system.files import STREAM, identity
 
 MARK = ".dereverb"
 

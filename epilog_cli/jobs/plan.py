@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from epilog_cli.audio.formats import container_for
-from epilog_cli.errors import InputError, SettingsError
-from epilog_cli.files import STREAM, check_outputs, exists, identity
 from epilog_cli.jobs.job import Files, Options
 from epilog_cli.jobs.log import is_log
 from epilog_cli.jobs.naming import audio_files, is_earlier_output, output_name
+from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.files import STREAM, check_outputs, exists, identity
 
 
 class Plan(NamedTuple):

@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, BinaryIO
 from epilog_cli.audio.formats import container_for, nearest_subtype
 from epilog_cli.audio.read import Reader, open_audio, read_rir
 from epilog_cli.audio.write import Encoding, write_stream
-from epilog_cli.errors import EpilogError
-from epilog_cli.files import STREAM, atomic, exists, temporary_file, writing
 from epilog_cli.jobs import log
 from epilog_cli.jobs.job import Files, Options, Outcome, failure
 from epilog_cli.plots.formats import plot_format
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.stream import BlockLog, Restored, restore
+from epilog_cli.system.errors import EpilogError
+from epilog_cli.system.files import STREAM, atomic, exists, temporary_file, writing
 
 if TYPE_CHECKING:
     from epilog_cli.plots.dereverb import DereverbPlot

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from epilog_cli.audio.formats import LOSSLESS
 from epilog_cli.audio.write import write_audio
-from epilog_cli.errors import SettingsError
 from epilog_cli.room.sweep import measurement_signal
+from epilog_cli.system.errors import SettingsError
 
 
 def write_sweep(output: Path, *, rate: int, seconds: float, force: bool) -> float:

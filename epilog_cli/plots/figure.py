@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epilog_cli.extras import require
+from epilog_cli.system.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from epilog_cli.errors import SettingsError
+from epilog_cli.system.errors import SettingsError
 
 EXTENSIONS = (".png", ".svg", ".pdf")
 

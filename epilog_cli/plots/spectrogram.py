@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
 
 WINDOW_SECONDS = 0.032
 MAX_COLUMNS = 1000

@@ -9,13 +9,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.energy import power
+from epilog_cli.dsp.spectra import coarsen, refine, smooth
 from epilog_cli.restore.logs import summed
 from epilog_cli.restore.methods import halvings, regularizer_for
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
-from epilog_cli.solver.arrays import power
-from epilog_cli.spectra import coarsen, refine, smooth
 
 ITERATION_SHARES = (1, 0.75, 0.35, 0.25)  # by band, from the lowest
 RELAXATION = 1.9

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from epilog_cli.dsp.energy import energy, power
+from epilog_cli.dsp.spectra import smooth
 from epilog_cli.restore.cepstrum import FastDCT
 from epilog_cli.restore.logs import summed
 from epilog_cli.restore.methods import circle_for, frame_for
 from epilog_cli.restore.reverberance import Reverberance
 from epilog_cli.solver import L1Norm, LogMagnitude, Step
-from epilog_cli.solver.arrays import energy, power
 from epilog_cli.solver.descent import SigmaBlock
-from epilog_cli.spectra import smooth
 
 WINDOW_MS, HOP_SECONDS = 80, 0.02
 DELAY = 2  # frames between a sound and the first that may predict it; nearer ones would predict the speech itself

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
 from epilog_cli.restore.blind import dereverb_blind
 from epilog_cli.restore.deconvolve import deconvolve
 from epilog_cli.restore.fit import Fit
@@ -14,7 +14,7 @@ from epilog_cli.restore.methods import analysis_frame
 from epilog_cli.restore.noise import frame_power, noise_power, pause_level
 from epilog_cli.restore.plan import Plan, Track, live_channels
 from epilog_cli.restore.reverberance import measure_reverberance
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
 
 SILENT = 1e-12  # of the recording's peak

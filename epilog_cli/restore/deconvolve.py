@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.spectra import holes, refine, speech_through
 from epilog_cli.restore.bands import solve_bands
 from epilog_cli.restore.edges import extend
 from epilog_cli.restore.methods import analysis_frame, circle_for, frame_for, frequencies_of
 from epilog_cli.restore.noise import inverse_filtered, noise_power, pause_level, sampled_power, steady
 from epilog_cli.room.clean import Response
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
-from epilog_cli.spectra import holes, refine, speech_through
 
 SPEECH_CAP, BRIGHT_CAP = 0.3, 0.1  # the most, as a share of the source's spectrum, that the prior takes for its floor
 BRIGHT_HZ = 2000  # below, what exceeds the spectrum of speech is more likely rumble

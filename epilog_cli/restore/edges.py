@@ -5,9 +5,9 @@ A hard cut is a click that no speech in this room could make, and deconvolution 
 
 import numpy as np
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.spectra import refine
 from epilog_cli.room.clean import Response
-from epilog_cli.spectra import refine
 
 NOTCH_FLOOR = 0.01  # of the room's local power
 MEMORY = 2  # of the predictor, in lengths of the RIR

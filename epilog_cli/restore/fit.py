@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilog_cli.dsp.spectra import quantile
 from epilog_cli.restore.room import Prepared
 from epilog_cli.restore.trial import try_inverse
 from epilog_cli.room.balance import balanced
 from epilog_cli.room.clean import Response, read_tail
 from epilog_cli.room.imprint import HIGH_HZ, FineSpectrum, Imprint, evidence_for, find_stretch
-from epilog_cli.spectra import quantile
 
 BAND_EDGES = np.array([0, 250, 500, 1000, 2000, 4000, 8000, 11000, 16000, np.inf])
 NATS, NATS_PER_BIN = 25, 0.008  # the least evidence, in all and per bin, that a wrong RIR does not reach by chance

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
 from epilog_cli.restore.cepstrum import FastDCT
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import (
     DCT,
     Complex,

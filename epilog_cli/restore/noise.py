@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.energy import power
+from epilog_cli.dsp.spectra import coarsen, quantile, smooth
 from epilog_cli.room.transfer import Transfer
 from epilog_cli.solver import Gabor
-from epilog_cli.solver.arrays import power
-from epilog_cli.spectra import coarsen, quantile, smooth
 
 QUANTILE = 0.2
 ENOUGH_FRAMES = 150  # about 10 s
@@ -30,7 +30,7 @@ def sampled_power(y: np.ndarray, frame: Gabor) -> np.ndarray:
     if count < ENOUGH_FRAMES:
         return frame_power(y, frame)
     frames = y[..., : count * frame.size].reshape(*y.shape[:-1], count, frame.size)
-    return power(np.fft.rfft(frames * (frame.window * math.sqrt(frame.size / frame.hop)).astype(y.dtype), norm="ortho"))
+    return power(fft.rfft(frames * (frame.window / math.sqrt(frame.hop)).astype(y.dtype)))
 
 
 def inverse_filtered(heard: np.ndarray, room: Transfer, count: int, frame: Gabor) -> np.ndarray:

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from epilog_cli.fft import on_circle, wound
+from epilog_cli.dsp.fft import on_circle, wound
 from epilog_cli.restore.methods import regularizer_for
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Convolution, Gabor, Problem, Solution, Step, admm
 
 SNR_DB = 20

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilog_cli.errors import InputError
 from epilog_cli.restore.fit import Fit, fit_room
 from epilog_cli.restore.reverberance import Reverberance, measure_reverberance
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.survey import Survey
 from epilog_cli.room.clean import is_speech_like, read_tail
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
+from epilog_cli.system.errors import InputError
 
 DEAD = 1e-8  # of the loudest channel's power
 LOWEST_RATE = 1000

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilog_cli.dsp.spectra import quantile
 from epilog_cli.restore.methods import analysis_frame, frequencies_of
 from epilog_cli.restore.noise import frame_power
-from epilog_cli.spectra import quantile
 
 BAND_EDGES = (200, 400, 650, 1000, 1500, 2200, 3200, 4500)
 LAG_FRAMES, LAG_SECONDS = 3, 0.096

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilog_cli.errors import InputError
 from epilog_cli.room.clean import Response, crop, denoise, is_speech_like
+from epilog_cli.system.errors import InputError
 
 
 class Prepared(NamedTuple):

@@ -9,8 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from epilog_cli.errors import InputError, SettingsError
-from epilog_cli.resample import resample
+from epilog_cli.dsp.resample import resample
 from epilog_cli.restore.block import Block, label, restore_block
 from epilog_cli.restore.level import Spool
 from epilog_cli.restore.logs import BlockLog
@@ -20,9 +19,10 @@ from epilog_cli.restore.report import Report, explain
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.seams import Joiner, Span, cut
 from epilog_cli.restore.survey import Source, survey
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
-from epilog_cli.workers import CAN_FORK, workers
+from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.workers import CAN_FORK, workers
 
 __all__ = ["BlockLog", "Report", "Restored", "restore"]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.spectra import coarsen, faded, holes, refine, smooth, speech_through
 from epilog_cli.restore.methods import analysis_frame, circle_for, frequencies_of
 from epilog_cli.restore.noise import frame_power, pause_level
 from epilog_cli.room.clean import Response
-from epilog_cli.spectra import coarsen, faded, holes, refine, smooth, speech_through
 
 MISFITS = (0.05, 1.0)  # a sharp and a gentle inverse: the better one counts
 

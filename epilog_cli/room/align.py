@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft, ndimage, optimize, signal
 
-from epilog_cli.resample import resample
+from epilog_cli.dsp.resample import resample
 from epilog_cli.room.spectrum import whiten
 
 SEARCH_RATE = 8000

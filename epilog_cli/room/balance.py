@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.spectra import faded
 from epilog_cli.room.clean import Response
-from epilog_cli.spectra import faded
 
 
 def balanced(response: Response, excerpts: np.ndarray) -> Response:

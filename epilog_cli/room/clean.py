@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from epilog_cli import fft
-from epilog_cli.resample import resample
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.resample import resample
+from epilog_cli.dsp.spectra import quantile, smooth, speech_shape
 from epilog_cli.room.transfer import Transfer
-from epilog_cli.spectra import quantile, smooth, speech_shape
 
 LEAD_SECONDS = 0.02  # kept before the first arrival
 BUILD_UP_SECONDS = 0.25  # the longest time from the first arrival to the strongest

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from epilog_cli import fft
-from epilog_cli.errors import InputError
-from epilog_cli.resample import ROLL_OFF, resample
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.resample import ROLL_OFF, resample
 from epilog_cli.room.align import Drift, excerpt, find_drift, locate
 from epilog_cli.room.decay import find_onset
-from epilog_cli.room.deconvolve import Deconvolver
+from epilog_cli.room.least_squares import Deconvolver
 from epilog_cli.room.spectrum import octave_band, octave_means, octaves, smooth_spectrum
+from epilog_cli.system.errors import InputError
 
 MIN_RATE = 4000
 MIN_SECONDS = 0.5

@@ -9,8 +9,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from epilog_cli import fft
-from epilog_cli.spectra import faded, smooth
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.spectra import faded, smooth
 
 SMOOTH_HZ = 20
 GROUPS = 15  # of frequencies in SMOOTH_HZ, at least

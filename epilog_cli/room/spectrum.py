@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
 
 WINDOW_SECONDS = 0.25
 OCTAVES = (125, 250, 500, 1000, 2000, 4000, 8000)  # nominal centres, in Hz

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from epilog_cli import fft
-from epilog_cli.solver.arrays import power
-from epilog_cli.spectra import coarsen, refine, smooth
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.energy import power
+from epilog_cli.dsp.spectra import coarsen, refine, smooth
 
 FLOOR = 1e-9  # of a unit gain: what float32 can still tell from nothing
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epilog_cli.solver.arrays import energy
+from epilog_cli.dsp.energy import energy
 from epilog_cli.solver.problem import Problem, Solution, Step
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epilog_cli.solver.arrays import energy, power
+from epilog_cli.dsp.energy import energy, power
 from epilog_cli.solver.problem import Problem, Solution, Step
 from epilog_cli.solver.proxes import newton_step_psi
 from epilog_cli.solver.regularizers import LogMagnitude

@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
-from epilog_cli.fft import LongDFT, on_circle
-from epilog_cli.solver.arrays import energy, power
+from epilog_cli.dsp.energy import energy, power
+from epilog_cli.dsp.fft import LongDFT, on_circle
 
 
 class Fidelity(ABC):

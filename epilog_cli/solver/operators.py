@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from functools import cache
 
 import numpy as np
+from scipy.fft import dct
 
 
 class Operator(ABC):
@@ -77,8 +78,6 @@ class TimeDifference(Operator):
 
 def _dct(v: np.ndarray, kind: int, axis: int = -1) -> np.ndarray:
     """The orthonormal DCT-II, or the DCT-III that inverts it."""
-    from scipy.fft import dct
-
     return dct(v, kind, axis=axis, norm="ortho")
 
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from epilog_cli.solver.arrays import energy
+from epilog_cli.dsp.energy import energy
 
 
 class Penalty(Protocol):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilog_cli.dsp.gabor import Gabor
 from epilog_cli.solver.fidelities import Fidelity
-from epilog_cli.solver.gabor import Gabor
 from epilog_cli.solver.regularizers import Regularizer
 
 

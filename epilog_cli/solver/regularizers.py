@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epilog_cli.solver.arrays import power
+from epilog_cli.dsp.energy import power
 from epilog_cli.solver.operators import Identity, Operator
 from epilog_cli.solver.penalties import Penalty, Zero
 from epilog_cli.solver.proxes import newton_step_psi, prox_perspective, prox_psi_sigma, prox_psi_z

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from epilog_cli.errors import InputError
-from epilog_cli.files import atomic
 from epilog_cli.plots.figure import save_figure
 from epilog_cli.plots.paper import Column, psi_figure, variables_figure
-from epilog_cli.presets import load_settings
+from epilog_cli.settings.presets import load_settings
 from epilog_cli.solver import Gabor, Solution
 from epilog_cli.study.methods import Method, inverse_filter, restored, untouched
 from epilog_cli.study.pairs import Pair
 from epilog_cli.study.scores import Scores, score
 from epilog_cli.study.table import INVERSE, PROPOSED, PUBLISHED, Results, scores_csv, table_markdown
-from epilog_cli.workers import Map
+from epilog_cli.system.errors import InputError
+from epilog_cli.system.files import atomic
+from epilog_cli.system.workers import Map
 
 OUTPUTS = ("table.md", "scores.csv", "figure1.png", "figure2.png")
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from epilog_cli.audio.read import open_audio, read_rir
-from epilog_cli.errors import InputError
+from epilog_cli.dsp.resample import resample
 from epilog_cli.jobs.naming import audio_files
-from epilog_cli.resample import resample
 from epilog_cli.room.clean import is_speech_like
+from epilog_cli.system.errors import InputError
 
 HEAD_SECONDS = 30  # of a speech file, within which its excerpt lies
 ONSET = 0.05  # of the peak: where the speech begins

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from epilog_cli.audio.read import open_audio
-from epilog_cli.errors import InputError
-from epilog_cli.resample import resample
-from epilog_cli.study.align import align
+from epilog_cli.dsp.resample import resample
+from epilog_cli.study.delay import align
 from epilog_cli.study.scores import Scores, score
+from epilog_cli.system.errors import InputError
 
 LONGEST_MINUTES = 10  # alignment and STOI hold whole files in memory, several times over
 LEAST_OVERLAP = 0.8  # of the reference, below which a score may flatter

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epilog_cli import fft
-from epilog_cli.errors import InputError
-from epilog_cli.restore.arrays import dereverb_with_report
+from epilog_cli.dsp import fft
+from epilog_cli.restore.api import dereverb_with_report
 from epilog_cli.restore.paper import solve_paper
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Solution
 from epilog_cli.study.pairs import Pair
 from epilog_cli.study.scores import si_snr
+from epilog_cli.system.errors import InputError
 
 INVERSE_WEIGHTS = np.logspace(-5, 1, 25)  # of the room's mean power
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from scipy.signal import butter, fftconvolve, sosfiltfilt
 
-from epilog_cli.errors import InputError
-from epilog_cli.fft import wound
-from epilog_cli.study.align import Aligned, align
+from epilog_cli.dsp.fft import wound
 from epilog_cli.study.corpus import Folder, read_response, read_speech
+from epilog_cli.study.delay import Aligned, align
+from epilog_cli.system.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilog_cli.errors import MissingExtraError
-from epilog_cli.extras import require
-from epilog_cli.resample import resample
+from epilog_cli.dsp.resample import resample
+from epilog_cli.system.errors import MissingExtraError
+from epilog_cli.system.extras import require
 
 FLOOR = 1e-12  # keeps SI-SNR within 120 dB of zero, so that a perfect copy has a number too
 STOI_SHORTEST = 0.4  # seconds

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import stdtrit
 
-from epilog_cli.files import csv_cell
 from epilog_cli.study.pairs import Pair
 from epilog_cli.study.scores import METRICS, VISQOL_MAPPING, Scores
+from epilog_cli.system.files import csv_cell
 
 Results = dict[str, list[Scores]]  # by method, then by pair
 

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from epilog_cli.errors import InputError
-from epilog_cli.extras import require
-from epilog_cli.presets import to_toml
-from epilog_cli.settings import RANGES, Settings
+from epilog_cli.settings.presets import to_toml
+from epilog_cli.settings.schema import RANGES, Settings
 from epilog_cli.study.methods import restored
 from epilog_cli.study.pairs import Pair
 from epilog_cli.study.scores import si_snr
-from epilog_cli.workers import Map
+from epilog_cli.system.errors import InputError
+from epilog_cli.system.extras import require
+from epilog_cli.system.workers import Map
 
 # The factor by which each parameter may move either way. Quality falls off quickly with the first two.
 REACH = {"lambda": 3, "alpha": 2, "rho": 10, "gamma": 10, "epsilon": 10}

@@ -7,7 +7,7 @@ import soundfile
 from recordings import RATE, bursts, ffmpeg, needs_ffmpeg, save, tones, wav
 
 from epilog_cli.audio.read import open_audio, read_audio, read_rir
-from epilog_cli.errors import InputError, SettingsError
+from epilog_cli.system.errors import InputError, SettingsError
 
 WAV_SUBTYPES = ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW", "IMA_ADPCM", "MS_ADPCM"]
 KINDS = [{"format": "WAV", "subtype": subtype} for subtype in (*WAV_SUBTYPES, "GSM610")]

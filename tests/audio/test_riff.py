@@ -10,7 +10,7 @@ from recordings import RATE, chunk, save, tones, wav
 from epilog_cli.audio import riff
 from epilog_cli.audio.metadata import gather
 from epilog_cli.audio.read import open_audio, read_audio
-from epilog_cli.errors import InputError
+from epilog_cli.system.errors import InputError
 
 SAMPLES = tones(1000, 2)
 INFO = chunk(b"LIST", b"INFO" + chunk(b"INAM", b"Take 3\0"))

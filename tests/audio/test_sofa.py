@@ -4,7 +4,7 @@ import pytest
 import sofar
 
 from epilog_cli.audio.sofa import read_sofa
-from epilog_cli.errors import InputError
+from epilog_cli.system.errors import InputError
 
 RESPONSES = np.random.default_rng(0).standard_normal((3, 2, 64))
 

@@ -8,7 +8,7 @@ from recordings import RATE, chunks_of, listing, tones
 from epilog_cli.audio.formats import BITS, SUBTYPES, nearest_subtype
 from epilog_cli.audio.metadata import Metadata
 from epilog_cli.audio.write import Encoding, write_audio, write_stream
-from epilog_cli.errors import InputError, SettingsError
+from epilog_cli.system.errors import InputError, SettingsError
 
 EXTENSIONS = {"WAV": "WAV", "W64": "w64", "AIFF": "aif", "CAF": "caf", "AU": "au", "FLAC": "flac"}
 

@@ -3,7 +3,7 @@ import pytest
 from click.testing import CliRunner
 
 from epilog_cli.cli.main import Commands
-from epilog_cli.errors import InputError, SettingsError
+from epilog_cli.system.errors import InputError, SettingsError
 
 
 def run(error):

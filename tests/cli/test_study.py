@@ -8,7 +8,7 @@ import pytest
 from corpora import make_corpus, run, uninstall
 from recordings import listing
 
-from epilog_cli.presets import load_settings
+from epilog_cli.settings.presets import load_settings
 from epilog_cli.study import benchmark as experiment
 from epilog_cli.study import tuning
 from epilog_cli.study.corpus import rir_folder, speech_folder

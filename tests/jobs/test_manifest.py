@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from epilog_cli.errors import SettingsError
 from epilog_cli.jobs.manifest import Row, read_manifest
+from epilog_cli.system.errors import SettingsError
 
 CLEAN = "input,rir,output\ntakes/Büro.wav,room.wav,dry/a.wav\nb.wav,,\n"
 

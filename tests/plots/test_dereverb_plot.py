@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from epilog_cli.errors import MissingExtraError
 from epilog_cli.plots.dereverb import DereverbPlot
 from epilog_cli.plots.spectrogram import Spectrogram
+from epilog_cli.system.errors import MissingExtraError
 
 RATE = 8000
 

@@ -8,10 +8,10 @@ import pytest
 from scenes import RATE, record, rms, room, si_snr, speech
 
 from epilog_cli import dereverb, dereverb_with_report
-from epilog_cli.presets import load_settings
 from epilog_cli.restore import seams
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.stream import restore
+from epilog_cli.settings.presets import load_settings
 
 DRY, RIR = speech(seconds=60), room(decay=0.8)
 WET = record(DRY, RIR, 25)

@@ -8,8 +8,8 @@ from scenes import RATE, record, rms, room, si_snr, speech
 from scipy import signal
 
 from epilog_cli import InputError, SettingsError, dereverb, dereverb_with_report
-from epilog_cli.presets import preset_names
-from epilog_cli.settings import DOMAINS, TRANSFORMS
+from epilog_cli.settings.presets import preset_names
+from epilog_cli.settings.schema import DOMAINS, TRANSFORMS
 
 DRY, RIR = speech(), room()
 WET = record(DRY, RIR)

@@ -6,12 +6,12 @@ import soundfile
 from room.simulation import RATE, align, record, stretch, synthetic_room
 from scipy import linalg, signal
 
-from epilog_cli.errors import InputError
 from epilog_cli.room import extract
 from epilog_cli.room.align import find_drift
-from epilog_cli.room.deconvolve import Deconvolver
 from epilog_cli.room.extract import extract_rir, is_clipped
+from epilog_cli.room.least_squares import Deconvolver
 from epilog_cli.room.sweep import exponential_sweep, measurement_signal
+from epilog_cli.system.errors import InputError
 
 ROOM = synthetic_room()
 SWEEPS = measurement_signal(RATE, 2)

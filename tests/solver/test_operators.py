@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import fft, signal
+from scipy import signal
 
 from epilog_cli.restore.cepstrum import FastDCT
 from epilog_cli.solver import DCT, Gabor, Identity, Operator, TimeDifference
@@ -76,12 +76,11 @@ def test_the_dct_has_the_textbook_basis(bins):
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 45, 192])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64])
-def test_the_fast_dct_is_the_dct_in_another_order(n, dtype):
+def test_the_fast_dct_is_the_dct_of_all_bins_but_the_last(n, dtype):
     real, imaginary = np.random.default_rng(n).standard_normal((2, 5, n + 1))
     v = (real + 1j * imaginary if dtype == np.complex64 else real).astype(dtype)
-    plain = fft.dct(v[:, :n], norm="ortho")
-    pairs = [column for k in range(1, n) for column in (plain[:, k], -plain[:, n - k])]
+    basis = np.cos(np.pi * np.outer(np.arange(n) + 0.5, np.arange(n)) / n)
     u = FastDCT().forward(v)
-    np.testing.assert_allclose(u.T, [plain[:, 0], v[:, n], *pairs[: n - 1]], atol=1e-5)
+    np.testing.assert_allclose(u, np.c_[v[:, :n] @ (basis / np.linalg.norm(basis, axis=0)), v[:, n]], atol=1e-5)
     np.testing.assert_allclose(FastDCT().adjoint(u), v, atol=1e-5)
     assert u.dtype == FastDCT().adjoint(u).dtype == dtype

@@ -7,8 +7,8 @@ import transcription
 from scenes import paper_pair, si_snr
 
 from epilog_cli import solver
-from epilog_cli.presets import load_settings
 from epilog_cli.restore.paper import solve_paper
+from epilog_cli.settings.presets import load_settings
 from epilog_cli.solver import DCT, Complex, Convolution, Gabor, L1Norm, LogMagnitude, Magnitude, Problem, admm, descent
 
 DRY, Y, RIR = paper_pair()

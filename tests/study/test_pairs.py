@@ -5,12 +5,12 @@ import pytest
 from corpora import SPEECH, SPEECH_RATE, decay, make_corpus
 from recordings import save
 
-from epilog_cli.errors import InputError
-from epilog_cli.presets import load_settings
+from epilog_cli.settings.presets import load_settings
 from epilog_cli.study.corpus import rir_folder, speech_folder
 from epilog_cli.study.methods import inverse_filter, restored, untouched
 from epilog_cli.study.pairs import RECIPES, draw_pairs
 from epilog_cli.study.scores import si_snr
+from epilog_cli.system.errors import InputError
 
 
 @pytest.fixture

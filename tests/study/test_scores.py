@@ -5,7 +5,7 @@ import pystoi
 import pytest
 from corpora import SPEECH, SPEECH_RATE, uninstall
 
-from epilog_cli.study.align import align
+from epilog_cli.study.delay import align
 from epilog_cli.study.scores import METRICS, score, si_snr
 
 DRY = SPEECH[8000:32_000]

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from numbers import Real
 from typing import Any
 
-from epilog_cli.errors import SettingsError
+from epilog_cli.system.errors import SettingsError
 
 DOMAINS = ("complex", "magnitude", "log-magnitude")
 TRANSFORMS = ("identity", "dct")

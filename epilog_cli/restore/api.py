@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE
-from epilog_cli.errors import InputError, RirWarning
-from epilog_cli.presets import load_settings
 from epilog_cli.restore.room import Room
 from epilog_cli.restore.stream import BlockLog, Report, restore
-from epilog_cli.settings import Settings
+from epilog_cli.settings.presets import load_settings
+from epilog_cli.settings.schema import Settings
+from epilog_cli.system.errors import InputError, RirWarning
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 import pytest
 
-from epilog_cli.errors import SettingsError
-from epilog_cli.text import possible_texts, read_text
+from epilog_cli.system.errors import SettingsError
+from epilog_cli.system.text import possible_texts, read_text
 
 TEXT = "# Büro – Süd\nmix = 0.5\n"  # noqa: RUF001
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy.fft
 
 
 class Gabor:
@@ -35,7 +36,7 @@ class Gabor:
             frames[..., : hops.shape[-2] - k, k, :] = hops[..., k:, :]
             frames[..., hops.shape[-2] - k :, k, :] = hops[..., :k, :]
         frames *= window.astype(x.dtype)
-        z = np.fft.rfft(frames.reshape(*hops.shape[:-1], -1), norm="ortho")
+        z = scipy.fft.rfft(frames.reshape(*hops.shape[:-1], -1), norm="ortho")
         z[..., :: self.bins - 1] *= math.sqrt(0.5)
         return z
 
@@ -43,7 +44,7 @@ class Gabor:
         """G^H z, which inverts `forward`: (..., frames, bins) to (..., samples). `overwrite` spares a copy of z."""
         z = z if overwrite else z.copy()
         z[..., :: self.bins - 1] *= math.sqrt(2)
-        frames = np.fft.irfft(z, norm="ortho")
+        frames = scipy.fft.irfft(z, norm="ortho")
         frames *= (self.window / math.sqrt(2)).astype(frames.dtype)
         hops = frames.reshape(*z.shape[:-1], -1, self.hop)
         x = hops[..., 0, :].copy()

@@ -10,9 +10,9 @@ import click
 
 from epilog_cli.cli.bar import progress_bar
 from epilog_cli.cli.console import complain, say, warn
-from epilog_cli.files import STREAM
 from epilog_cli.jobs.job import Files, Outcome
-from epilog_cli.settings import Settings
+from epilog_cli.settings.schema import Settings
+from epilog_cli.system.files import STREAM
 
 NOISELESS_DB = 100  # a higher SNR comes from digital silence, and its value means nothing
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from epilog_cli.errors import InputError, SettingsError
+from epilog_cli.system.errors import InputError, SettingsError
 
 STREAM = Path("-")  # stdin as an input, stdout as an output
 

@@ -4,7 +4,7 @@ import codecs
 from contextlib import suppress
 from pathlib import Path
 
-from epilog_cli.errors import SettingsError
+from epilog_cli.system.errors import SettingsError
 
 # The UTF-32 marks come first, as one of them begins with a UTF-16 mark.
 MARKS = {

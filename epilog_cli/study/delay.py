@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
 
 
 class Aligned(NamedTuple):

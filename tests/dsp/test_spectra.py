@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import ndimage
 
-from epilog_cli.spectra import coarsen, quantile, refine, smooth
+from epilog_cli.dsp.spectra import coarsen, quantile, refine, smooth
 
 
 def test_smooth_is_a_mirrored_moving_average():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epilog_cli.resample import resample
+from epilog_cli.dsp.resample import resample
 
 
 def burst(rate, frequency, seconds=0.5):

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from epilog_cli import SettingsError
 from epilog_cli.cli.main import epilog
-from epilog_cli.presets import load_settings, preset_names, to_toml
+from epilog_cli.settings.presets import load_settings, preset_names, to_toml
 
 FOOTNOTE = {
     "a-i": (0.95, 0.35),

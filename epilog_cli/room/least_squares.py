@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
 from epilog_cli.room.align import excerpt
 from epilog_cli.room.spectrum import on_fft_grid
 

@@ -1,13 +1,10 @@
-"""Real FFTs on NumPy's engine, kept in float32 where they are given it, and folded where they are long.
-
-`scipy.fft` has the same engine, but takes as long to import as half a minute of speech takes to restore. NumPy works
-in float64, at several times the cost, unless it has a scale to apply. So forward transforms ask for one, and undo it.
-"""
+"""SciPy's real FFTs, folded where they are long."""
 
 from functools import lru_cache
 
 import numpy as np
-from numpy.fft import rfftfreq
+import scipy.fft
+from scipy.fft import rfftfreq
 
 __all__ = ["LongDFT", "fast_length", "irfft", "on_circle", "rfft", "rfftfreq", "wound"]
 
@@ -19,7 +16,7 @@ def rfft(x: np.ndarray, size: int | None = None) -> np.ndarray:
     """The unscaled DFT along the last axis, from 0 to Nyquist, of `x` cut or padded to `size`."""
     size = size or x.shape[-1]
     if size not in LONG:
-        return size * np.fft.rfft(x, size, norm="forward")
+        return scipy.fft.rfft(x, size)
     dft = LongDFT(size, x.dtype)
     return dft.in_order(dft.forward(on_circle(x, size)))
 
@@ -28,7 +25,7 @@ def irfft(spectrum: np.ndarray, size: int | None = None) -> np.ndarray:
     """The inverse of `rfft`, which needs `size` if that is odd."""
     size = size or 2 * (spectrum.shape[-1] - 1)
     if size not in LONG:
-        return np.fft.irfft(spectrum, size)
+        return scipy.fft.irfft(spectrum, size)
     dft = LongDFT(size, spectrum.dtype)
     return dft.inverse(dft.arrange(spectrum))
 
@@ -47,19 +44,16 @@ def wound(x: np.ndarray, size: int) -> np.ndarray:
     return on_circle(x, -(-x.shape[-1] // size) * size).reshape(*x.shape[:-1], -1, size).sum(axis=-2)
 
 
-@lru_cache(256)
 def fast_length(least: int) -> int:
     """The smallest number from `least` on that has no prime factor above 5."""
-    powers = range(least.bit_length())
-    odd = [3**threes * 5**fives for threes in powers for fives in powers if 3**threes * 5**fives < 2 * least]
-    return min(factor << ((least - 1) // factor).bit_length() for factor in odd)
+    return scipy.fft.next_fast_len(least, real=True)
 
 
 class LongDFT:
     """Folds a real signal into a matrix and transforms its columns, then its rows (Bailey's four steps).
 
-    NumPy vectorises many short transforms but not one long one, so this takes half the time. Entry (j, k) of the
-    result is bin j + rows * k. Convolution multiplies bin by bin, and does not care about the order.
+    SciPy vectorises many short transforms but not one long one, so this takes half the time: `scripts/speed.py` shows
+    it. Entry (j, k) of the result is bin j + rows * k. Convolution multiplies bin by bin, and does not mind the order.
     """
 
     def __init__(self, length: int, dtype: np.dtype) -> None:
@@ -69,14 +63,14 @@ class LongDFT:
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         """(..., length) to a spectrum with two axes in place of the last."""
-        columns = np.fft.rfft(x.reshape(*x.shape[:-1], self._rows, -1), axis=-2, norm="forward")
+        columns = scipy.fft.rfft(x.reshape(*x.shape[:-1], self._rows, -1), axis=-2)
         columns *= self._twiddle
-        return np.fft.fft(columns, norm="forward", out=columns)
+        return scipy.fft.fft(columns, overwrite_x=True)
 
     def inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        columns = np.fft.ifft(spectrum)
+        columns = scipy.fft.ifft(spectrum)
         columns *= self._untwiddle
-        return np.fft.irfft(columns, self._rows, axis=-2).reshape(*spectrum.shape[:-2], -1)
+        return scipy.fft.irfft(columns, self._rows, axis=-2).reshape(*spectrum.shape[:-2], -1)
 
     def arrange(self, ordered: np.ndarray) -> np.ndarray:
         """What `forward` gives for the signal whose `rfft` is `ordered`."""
@@ -101,10 +95,10 @@ class LongDFT:
 
 @lru_cache(8)
 def _twiddles(rows: int, length: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """The factors for the forward transform, which also undo its scale, and for the inverse."""
+    """The factors for the forward transform and for the inverse."""
     real = np.finfo(dtype).dtype
     angle = np.outer(np.arange(rows // 2 + 1, dtype=real), np.arange(length // rows, dtype=real))
     angle *= 2 * np.pi / length
     backwards = np.empty(angle.shape, dtype)
     backwards.real, backwards.imag = np.cos(angle), np.sin(angle)
-    return length * backwards.conj(), backwards
+    return backwards.conj(), backwards

@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from epilog_cli.errors import MissingExtraError
+from epilog_cli.system.errors import MissingExtraError
 
 
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:

@@ -9,9 +9,9 @@ import time
 
 import pytest
 
-from epilog_cli import workers as module
-from epilog_cli.errors import InputError
-from epilog_cli.workers import workers
+from epilog_cli.system import workers as module
+from epilog_cli.system.errors import InputError
+from epilog_cli.system.workers import workers
 
 
 @pytest.fixture(params=["forked", "spawned", "threads"])
@@ -52,7 +52,7 @@ def test_a_lost_worker_is_one_clear_error():
 def test_workers_end_quietly_when_their_parent_is_killed():
     program = """
 import os, time
-from epilog_cli.workers import workers
+from epilog_cli.system.workers import workers
 with workers(3) as spread:
     next(spread(time.sleep, [0, 0.2]))
     os._exit(9)

@@ -7,9 +7,9 @@ takes only whole-number ratios, which clock drift is not.
 import math
 
 import numpy as np
-from numpy import fft
+from scipy import fft
 
-from epilog_cli.fft import fast_length
+from epilog_cli.dsp.fft import fast_length
 
 ROLL_OFF = 0.02  # the share of the band, below the lower Nyquist frequency, that fades out
 RINGING = 512  # samples, at the lower rate, that this fade rings for

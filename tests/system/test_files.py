@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from recordings import listing, needs_posix
 
-from epilog_cli.errors import InputError, SettingsError
-from epilog_cli.files import atomic, check_outputs, csv_cell
+from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.files import atomic, check_outputs, csv_cell
 
 
 def test_a_file_appears_only_when_it_is_whole(tmp_path):

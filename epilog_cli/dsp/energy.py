@@ -1,4 +1,4 @@
-"""Small array helpers for the solvers' inner loops."""
+"""Power and energy, without the temporary arrays of the plain formulas."""
 
 import numpy as np
 

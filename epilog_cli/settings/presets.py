@@ -6,15 +6,15 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from epilog_cli.errors import SettingsError
-from epilog_cli.settings import DOMAINS, TRANSFORMS, Settings, checked, suggest
-from epilog_cli.text import read_text
+from epilog_cli.settings.schema import DOMAINS, TRANSFORMS, Settings, checked, suggest
+from epilog_cli.system.errors import SettingsError
+from epilog_cli.system.text import read_text
 
 CONFIG_BYTES = 1_000_000
 METHOD = ("setup", "domain", "transform")
 PARAMETERS = ("lambda", "rho", "alpha", "gamma", "epsilon")
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"  # wheel or checkout
 
 

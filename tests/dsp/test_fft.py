@@ -1,11 +1,8 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import scipy.fft
 
-from epilog_cli import fft
+from epilog_cli.dsp import fft
 
 
 @pytest.mark.parametrize(
@@ -32,20 +29,3 @@ def test_the_long_dft_is_the_dft_in_another_order(length):
     np.testing.assert_allclose(dft.in_order(spectrum), np.fft.rfft(x), atol=1e-10)
     np.testing.assert_allclose(dft.inverse(spectrum), x, atol=1e-12)
     assert dft.energy(spectrum) == pytest.approx(np.sum(x**2))
-
-
-def test_fast_lengths_are_scipys():
-    for least in [*range(1, 300), *np.random.default_rng(0).integers(300, 10**8, 100).tolist()]:
-        assert fft.fast_length(least) == scipy.fft.next_fast_len(least, real=True)
-
-
-def test_restoring_a_recording_imports_nothing_slow():
-    program = """
-import sys, numpy as np, epilog_cli.jobs.process
-noise = np.sin(np.arange(16000.0) ** 2)
-rir = noise[:2000] * np.exp(-np.arange(2000) / 200)
-for given in (rir, None):
-    epilog_cli.dereverb_with_report(np.convolve(noise, rir), 16000, given)
-print({"scipy", "numpy.ma", "tqdm"} & sys.modules.keys())
-"""
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from epilog_cli.errors import InputError
+from epilog_cli.system.errors import InputError
 
 Map = Callable[..., Iterator[Any]]
 

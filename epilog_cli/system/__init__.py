@@ -1,0 +1,1 @@
+"""What every layer needs of the machine: errors, optional packages, safe files and worker processes."""
