@@ -12,7 +12,7 @@ from epilog_cli.room.spectrum import octave_band, octaves
 DECAY_SPANS = {"t20": (-5, -25), "t30": (-5, -35), "edt": (-0.1, -10.1)}
 CLARITY_SECONDS = 0.05
 DIRECT_SECONDS = 0.0025  # the direct sound ends this long after its peak
-MIN_CYCLES = 8  # below this bandwidth x decay time, an octave filter's own ringing would be measured
+MIN_CYCLES = 16  # of bandwidth x decay time, as ISO 3382-2 asks: below it, the filter's own ringing lengthens the decay
 RING_SECONDS = 0.1  # the time that the lowest octave filter is given to ring out
 GOOD_RANGE_DB = 35
 USABLE_RANGE_DB = 25

@@ -101,3 +101,11 @@ def test_any_short_array_at_any_rate_gives_finite_figures():
         acoustics = analyse(samples, rate)
         figures = [x for band in (acoustics.broadband, *acoustics.octaves.values()) for x in band if x is not None]
         assert np.isfinite([acoustics.peak_to_noise, *figures]).all()
+
+
+def test_an_octave_gets_no_decay_time_below_the_bandwidth_time_product_of_iso_3382():
+    time = np.arange(RATE) / RATE
+    modes = sum(np.sin(2 * np.pi * centre * time) for centre in (125, 250)) * 10 ** (-3 * time / 0.14)
+    octaves = analyse(modes + 1e-5 * np.random.default_rng(0).standard_normal(RATE), RATE).octaves
+    assert octaves[125].t20 is None  # 88 Hz x 0.14 s = 12
+    assert octaves[250].t20 == pytest.approx(0.14, rel=0.05)
