@@ -1,5 +1,6 @@
 """Folders of dry speech and of RIRs, each split for good into files for the benchmark and files for tuning."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,7 @@ from epilog_cli.system.errors import InputError
 
 HEAD_SECONDS = 30  # of a speech file, within which its excerpt lies
 ONSET = 0.05  # of the peak: where the speech begins
+BUT_MICROPHONES = re.compile(r"MicID\d+")  # the folders within each room's folder of the BUT Reverb Database
 
 
 class Drawn(NamedTuple):
@@ -37,8 +39,14 @@ class Folder:
     warnings: list[str] = field(default_factory=list)
 
     def share(self, *, tuning: bool) -> list[Path]:
-        """Every third file is kept for tuning, so no seed or number of pairs lets the benchmark meet it."""
-        return [path for index, path in enumerate(self.files) if (index % 3 == 1) == tuning]
+        """Every third room or file is kept for tuning, so no seed or number of pairs lets the benchmark meet it.
+
+        Files go by room where the layout names several.
+        """
+        groups = [_room_of(path) or path for path in self.files]
+        groups = groups if len(set(groups)) > 1 else self.files
+        kept = set(list(dict.fromkeys(groups))[1::3])
+        return [path for path, group in zip(self.files, groups, strict=True) if (group in kept) == tuning]
 
     def draw(self, files: list[Path], read: Callable[[Path], np.ndarray], rng: np.random.Generator) -> Iterator[Drawn]:
         """Those of `files` that `read` accepts, in random order and without end: none again before all were drawn."""
@@ -89,6 +97,10 @@ def read_response(path: Path, *, rate: int) -> np.ndarray:
     if is_speech_like(response, sound.rate):
         raise InputError(f"{path}: is speech, not an impulse response. Check the folders after --speech and --rirs.")
     return resample(response, sound.rate, rate)
+
+
+def _room_of(path: Path) -> Path | None:
+    return next((folder.parent for folder in path.parents if BUT_MICROPHONES.fullmatch(folder.name)), None)
 
 
 def _audio_below(path: Path) -> list[Path]:
