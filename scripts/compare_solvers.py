@@ -27,7 +27,7 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 def measure(solver: Callable[..., Solution], pair: Pair, iterations: int) -> tuple[float, int, float, float]:
     """The final objective, how often the logged one rose, the SI-SNR in dB, and the CPU time in seconds."""
-    problem, start, _ = paper_problem(pair.recording, pair.rir, SETTINGS)
+    problem, start, _ = paper_problem(pair.recording, pair.rir, SETTINGS, normalised=True)
     began = time.process_time()
     solution = solver(problem, start, iterations=iterations)
     seconds = time.process_time() - began

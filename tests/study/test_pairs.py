@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from corpora import SPEECH, SPEECH_RATE, decay, make_corpus
 from recordings import save
+from transcription import algorithm_1
 
 from epilog_cli.settings.presets import load_settings
 from epilog_cli.study.corpus import rir_folder, speech_folder
@@ -60,6 +61,30 @@ def test_tuning_and_the_benchmark_never_share_a_file(folders, name):
         for tuning in (True, False)
     )
     assert tuned and len(tested) == 2 * len(tuned) and not tuned & tested
+
+
+def test_the_but_layout_is_split_by_room_unless_there_is_only_one(folders):
+    for first in rir_folder(folders[1]).files:
+        for microphone in ("02", "03"):
+            save(first.parents[2] / microphone / "RIR" / first.name, decay(0), SPEECH_RATE)
+
+    def shares(folder):
+        return [
+            [path.relative_to(folder).parts[0] for path in rir_folder(folder).share(tuning=t)] for t in (True, False)
+        ]
+
+    assert shares(folders[1]) == [["Room1"] * 3, ["Room0"] * 3 + ["Room2"] * 3]
+    assert list(map(len, shares(folders[1] / "Room0"))) == [1, 2]
+
+
+def test_a_method_gets_the_rir_at_the_papers_scale(folders):
+    for path in rir_folder(folders[1]).files:  # a dull room, whose gain for speech is far from its energy
+        save(path, np.convolve(decay(0), np.hanning(12) / 8), SPEECH_RATE, subtype="FLOAT")
+    pair = draw(folders)[0]
+    assert np.sum(pair.rir**2) < 0.7
+    expected = algorithm_1(pair.recording * 128**0.5, pair.rir, 60, logged=False)[0] / 128**0.5
+    estimate = restored(load_settings("paper-c-ii", iterations=60), pair).signal
+    assert np.linalg.norm(estimate - expected) < 0.01 * np.linalg.norm(expected)
 
 
 def test_one_room_is_shared_but_one_talker_is_not(tmp_path):
