@@ -1,0 +1,41 @@
+// Small helpers that the other scripts share. Text only ever enters the page as text nodes.
+"use strict";
+
+const MODES = {
+  "deconvolved": "room removed with the RIR",
+  "partly-deconvolved": "the RIR fits in some bands",
+  "blind": "reverb reduced without an RIR",
+  "unchanged": "left as it was",
+  "paper": "the paper's set-up",
+};
+const NOISELESS_DB = 100; // a higher SNR comes from digital silence
+
+const collator = new Intl.Collator("en", { numeric: true });
+const byId = (id) => document.getElementById(id);
+const dataOf = (id) => JSON.parse(byId(id).textContent);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const count = (number) => number.toLocaleString("en");
+const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+const outcome = (row) => (row.status === "done" && row.warningCount ? "warned" : row.status);
+const hasSound = (row) => byId(`sound-${row.rank}`) !== null;
+
+function element(tag, { style = {}, dataset = {}, ...properties } = {}, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  Object.assign(node.style, style);
+  Object.assign(node.dataset, dataset);
+  node.append(...children);
+  return node;
+}
+
+/** Seconds as m:ss or h:mm:ss. */
+function clock(seconds, decimals = 0) {
+  const rounded = Number(seconds.toFixed(decimals));
+  const [hours, minutes] = [Math.floor(rounded / 3600), Math.floor(rounded / 60) % 60];
+  const rest = (rounded % 60).toFixed(decimals).padStart(decimals ? 3 + decimals : 2, "0");
+  return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
+}
+
+/** Mark the child of `parent` at `index` as the pressed one. */
+function press(parent, index) {
+  [...parent.children].forEach((child, at) => child.setAttribute("aria-pressed", at === index));
+}

@@ -1,0 +1,69 @@
+// Fills the page: the totals, the table of a batch, and the words about the chosen file.
+
+const rows = dataOf("rows").map((row, rank) => ({ ...row, rank }));
+const { counts, seconds } = dataOf("run");
+const total = Object.values(counts).reduce((a, b) => a + b, 0);
+const listening = new Listening();
+
+function summaryOf(row, sound) {
+  if (row.status !== "done") return row.status === "skipped" ? ["Skipped, as its output exists."] : [];
+  const noise = row.snr > NOISELESS_DB ? "no noise found"
+    : `noise ${Math.abs(Math.round(row.snr))} dB ${row.snr < 0 ? "above" : "below"} the speech`;
+  return [
+    row.explanation.replace(/^./, (first) => first.toUpperCase()),
+    row.merged && "channels merged",
+    row.snr !== null && noise,
+    sound?.start > 0 ? `${clock(sound.start)} to ${clock(sound.end)} of the input` : clock(row.seconds ?? 0),
+    row.output && `written to ${row.output}`,
+  ];
+}
+
+function messagesOf(row, sound) {
+  const message = (status, label, text, ...more) =>
+    element("li", { dataset: { status } }, element("b", {}, label), element("span", {}, text), ...more);
+  const jumps = (spans) => spans.flatMap(([start, end]) => {
+    const excerpt = sound.excerpts.find((view) => shows(view, { start, end }));
+    const time = Math.max(start, excerpt?.start);
+    return excerpt ? [element("button", { type: "button", onclick: () => listening.goTo(time) }, `Go to ${clock(time)}`)] : [];
+  });
+  const more = row.warningCount - row.warnings.length;
+  return [
+    ...(row.error ? [message("failed", "Failed", row.error)] : []),
+    ...row.warnings.map((text, index) => message("warned", `Warning ${index + 1}`, text, ...jumps(sound?.warned[index] ?? []))),
+    ...(more ? [message("warned", `${count(more)} more`, "The output of --json has them all.")] : []),
+  ];
+}
+
+function show(row) {
+  const sound = hasSound(row) ? dataOf(`sound-${row.rank}`) : null;
+  byId("file").hidden = false;
+  byId("name").textContent = row.input;
+  byId("summary").textContent = summaryOf(row, sound).filter(Boolean).join(" · ");
+  byId("messages").replaceChildren(...messagesOf(row, sound));
+  byId("silent").hidden = Boolean(sound) || row.status !== "done";
+  byId("silent").textContent = row.seconds
+    ? "This page holds no sound of this file. To hear it, run epilog on it alone with --report." : "This file is empty.";
+  listening.open(sound, row.warnings);
+}
+
+function limits() {
+  const heard = rows.filter(hasSound).length;
+  const cuts = [
+    rows.length < total && `lists ${count(rows.length)} of the ${count(total)} files`,
+    heard < (counts.done ?? 0) + (counts.warned ?? 0) && `holds sound for only ${count(heard)} (♪)`,
+  ].filter(Boolean);
+  return `The most doubtful files come first.${cuts.length ? ` To stay small, this page ${cuts.join(", and ")}.` : ""}`;
+}
+
+document.title = `${total === 1 ? rows[0].input : counted(total, "file")} · epilog report`;
+if (total === 1) {
+  show(rows[0]);
+} else {
+  byId("totals").append(element("span", {}, `${counted(total, "file")}, ${clock(seconds)} restored`),
+    ...Object.entries(OUTCOMES).filter(([status]) => counts[status]).map(([status, words]) =>
+      element("span", { dataset: { status } }, `${count(counts[status])} ${words}`)));
+  byId("batch").hidden = !total;
+  byId("limits").textContent = limits();
+  const table = new Table(rows, show);
+  if (total) table.choose(rows.find(hasSound) ?? rows[0]);
+}

@@ -1,0 +1,78 @@
+"""What the page's script is told of one file, each part of bounded size."""
+
+import base64
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any
+
+from epilog_cli.page.doubts import Record, times_named, without_name
+from epilog_cli.page.excerpts import Excerpt
+
+MOST_CHARACTERS = 600
+RIR_CHARACTERS = 80
+MOST_WARNINGS = 20
+MOST_STRETCHES = 1000
+UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")  # and what reverses text
+
+
+def row(record: Record) -> dict[str, Any]:
+    """The file's line in the table, and the words above its player."""
+    warnings, seconds = record.get("warnings", ()), Counter[str]()
+    for stretch in record.get("stretches", ()):
+        seconds[stretch["mode"]] += stretch["end"] - stretch["start"]
+    snr = record.get("snr_db")
+    return {
+        "input": _short(record["input"]),
+        "output": _short(record.get("output")),
+        "status": record["status"],
+        "mode": record.get("mode"),
+        "explanation": _short(record.get("explanation")),
+        "error": _short(without_name(record.get("error") or "", record)),
+        "warnings": [_short(without_name(warning, record)) for warning in warnings[:MOST_WARNINGS]],
+        "warningCount": len(warnings),
+        "seconds": record.get("seconds"),
+        "snr": round(snr, 1) if snr is not None and math.isfinite(snr) else None,
+        "merged": any(stretch["channel"] == "all" for stretch in record.get("stretches", ())),
+        "shares": {mode: round(time / seconds.total(), 3) for mode, time in seconds.items() if time > 0},
+    }
+
+
+def sound(record: Record, excerpts: Sequence[Excerpt]) -> dict[str, Any]:
+    """What the player needs. Of very many stretches, those in the excerpts are kept first, and then the longest."""
+
+    def importance(stretch: Record) -> tuple[bool, float]:
+        heard = any(stretch["start"] < excerpt.end and excerpt.start < stretch["end"] for excerpt in excerpts)
+        return heard, stretch["end"] - stretch["start"]
+
+    stretches = record.get("stretches", ())
+    kept = sorted(stretches, key=importance, reverse=True)[:MOST_STRETCHES]
+    warnings = (without_name(warning, record) for warning in record.get("warnings", ())[:MOST_WARNINGS])
+    return {
+        "start": excerpts[0].part[0],
+        "end": excerpts[0].part[1],
+        "stretches": [{**part, "rir": _name(part["rir"])} for part in sorted(kept, key=lambda part: part["start"])],
+        "stretchCount": len(stretches),
+        "warned": [times_named(warning)[:MOST_WARNINGS] for warning in warnings],
+        "excerpts": [
+            {
+                **{key: getattr(excerpt, key) for key in ("start", "end", "reason", "channel", "rate")},
+                "gains": excerpt.gains_db,
+                "audio": {name: base64.b64encode(data).decode() for name, data in excerpt.audio.items()},
+            }
+            for excerpt in excerpts
+        ],
+    }
+
+
+def _name(path: str | None) -> str:
+    return _short(PurePath(path or "").name[-RIR_CHARACTERS:])
+
+
+def _short(text: object) -> str:
+    """Without its middle if it is long, and with a mark for each control character or stray byte of a file name."""
+    whole, half = str(text or ""), MOST_CHARACTERS // 2
+    cut = whole if len(whole) <= MOST_CHARACTERS else f"{whole[:half]}…{whole[-half:]}"
+    return UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", cut)

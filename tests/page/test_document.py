@@ -1,0 +1,53 @@
+import json
+import pickle
+import re
+
+from reports import excerpts, noise, record, stretch
+
+from epilog_cli.page import Page, document
+
+
+def saved(page, path):
+    page.save(path)
+    blocks = re.findall(r'<script type="application/json" id="(.*?)">(.*?)</script>', path.read_text("utf-8"))
+    return {name: json.loads(text) for name, text in blocks}
+
+
+def test_the_most_doubtful_files_come_first(tmp_path):
+    page = Page()
+    page.add(record("skipped", status="skipped"))
+    page.add(record("quiet", snr_db=50))
+    page.add(record("noisy", snr_db=5))
+    page.add(record("mismatched", rir="a.wav", stretches=[stretch(0, 2, "blind")], snr_db=50))
+    page.add(record("warned", warnings=["warned: is clipped."]))
+    page.add({"input": "failed", "status": "failed", "error": "failed: no such file."})
+    rows = saved(page, tmp_path / "page.html")["rows"]
+    assert [row["input"] for row in rows] == ["failed", "warned", "mismatched", "noisy", "quiet", "skipped"]
+    assert rows[0]["error"] == "no such file." and rows[1]["warnings"] == ["is clipped."]
+
+
+def test_a_huge_batch_is_bounded_in_memory_and_size_and_keeps_its_bad_files(tmp_path):
+    page, sound, bad = Page(), excerpts(noise(12), noise(12, seed=1), files=100_000), {7, 50_000, 99_999}
+    for number in range(100_000):
+        page.add(record(f"{number}.wav", warnings=["is clipped."] * (number in bad)), sound)
+    data = saved(page, tmp_path / "page.html")
+    assert len(pickle.dumps(page)) < 30e6 and (tmp_path / "page.html").stat().st_size < 30e6
+    assert data["run"]["counts"] == {"done": 99_997, "warned": 3}
+    assert {data[f"sound-{rank}"]["row"]["input"] for rank in range(3)} == {f"{number}.wav" for number in bad}
+
+
+def test_a_file_keeps_its_sound_when_failures_fill_the_table(tmp_path, monkeypatch):
+    monkeypatch.setattr(document, "TABLE_BYTES", 2000)
+    page = Page()
+    page.add(record("good"), excerpts(noise(1), noise(1)))
+    for number in range(100):
+        page.add(record(str(number), status="failed", error="x" * 10_000))
+    data = saved(page, tmp_path / "page.html")
+    assert len(data["rows"]) < 5 and data["rows"][-1]["input"] == "good" and f"sound-{len(data['rows']) - 1}" in data
+
+
+def test_the_largest_sound_of_one_file_fits(tmp_path):
+    before, after = (noise(130, rate=48_000, seed=seed).clip(-0.02, 0.02) for seed in (0, 1))
+    page = Page()
+    page.add(record(), excerpts(before, after, rate=48_000))
+    assert len(saved(page, tmp_path / "page.html")["sound-0"]["excerpts"]) == 3
