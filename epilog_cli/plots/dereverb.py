@@ -1,4 +1,4 @@
-"""The picture of one run: spectrograms before and after, and the solver's progress."""
+"""The picture of one run: spectrograms before and after, its stretches, and the solver's progress."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 
 from epilog_cli.plots.figure import COLOUR_MAP, decibels, new_figure, save_figure
 from epilog_cli.plots.spectrogram import Spectrogram
+from epilog_cli.plots.stretches import MOST_LANES, Lanes, Stretch, draw_stretches, lanes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 RANGE_DB = 70
 MAX_CURVES = 32
 FREQUENCY_TICKS = (0.1, 0.5, 1, 2, 4, 8, 16)  # kHz
+LANE_HEIGHT = 0.11  # of a spectrogram's
 
 
 class Log(Protocol):
@@ -26,9 +28,13 @@ class Log(Protocol):
 
 
 class DereverbPlot:
-    """Gathers a run while it streams by, in memory that does not grow with its length, and draws it."""
+    """Gathers a run while it streams by, in memory that does not grow with its length, and draws it.
 
-    def __init__(self, rate: float, frames: int, title: str) -> None:
+    The run's `frames` begin `start` seconds into the input.
+    """
+
+    def __init__(self, rate: float, frames: int, title: str, *, start: float = 0.0) -> None:
+        self._start = start
         self.figure = new_figure(title, width=10, height=8)
         self._before, self._after = Spectrogram(rate, frames), Spectrogram(rate, frames)
         self._curves: list[np.ndarray] = []
@@ -54,26 +60,30 @@ class DereverbPlot:
             self._curves, self._stride = self._curves[::2], 2 * self._stride
         self._logs_seen += 1
 
-    def save(self, path: Path, format: str) -> None:
+    def save(self, path: Path, format: str, stretches: Sequence[Stretch] = ()) -> None:
         """Draw everything taken in, once, and write it as "png", "svg" or "pdf"."""
         grid = self.figure.add_gridspec(2, 1, height_ratios=(7, 3))
-        self._draw_spectrograms(self.figure.add_subfigure(grid[0]))
+        self._draw_spectrograms(self.figure.add_subfigure(grid[0]), lanes_of(stretches))
         self._draw_progress(*self.figure.add_subfigure(grid[1]).subplots(1, 2))
         save_figure(self.figure, path, format)
 
-    def _draw_spectrograms(self, panel: "SubFigure") -> None:
+    def _draw_spectrograms(self, panel: "SubFigure", lanes: Lanes) -> None:
         levels = {"Before": decibels(self._before.finish()), "After": decibels(self._after.finish())}
         loudest = max(-120, *(level.max() for level in levels.values()))
-        times, kilohertz = self._before.time_edges, self._before.frequency_edges / 1000
+        times, kilohertz = self._start + self._before.time_edges, self._before.frequency_edges / 1000
         unit, seconds = ("min", 60) if times[-1] > 600 else ("s", 1)
-        pair = panel.subplots(2, 1, sharex=True)
+        strip_height = [LANE_HEIGHT * min(len(lanes), MOST_LANES)] if lanes else []
+        rows = panel.subplots(2 + len(strip_height), 1, sharex=True, height_ratios=[*strip_height, 1, 1])
+        pair = rows[-2:]
+        if lanes:
+            draw_stretches(rows[0], lanes, start=times[0], end=times[-1], unit=seconds)
         for axes, (name, level) in zip(pair, levels.items(), strict=True):
             scale = {"cmap": COLOUR_MAP, "vmin": loudest - RANGE_DB, "vmax": loudest}
             mesh = axes.pcolormesh(times / seconds, kilohertz, level, rasterized=True, **scale)
             axes.set_yscale("function", functions=(lambda f: np.sqrt(np.abs(f)), np.square))  # room for the harmonics
             axes.set_yticks(FREQUENCY_TICKS, map(str, FREQUENCY_TICKS))
             axes.set(title=name, ylabel="Frequency (kHz)", ylim=(0, kilohertz[-1]))
-        pair[1].set_xlabel(f"Time ({unit})")
+        pair[1].set(xlabel=f"Time ({unit})", xlim=times[[0, -1]] / seconds)
         panel.colorbar(mesh, ax=pair, label="Level (dBFS)", pad=0.015, aspect=35)
 
     def _draw_progress(self, objective_axes: "Axes", residual_axes: "Axes") -> None:

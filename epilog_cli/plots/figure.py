@@ -1,11 +1,11 @@
 """What all figures share: the canvas, titles that stay plain text, decibels and saving."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epilog_cli.plots.lettering import lettering
 from epilog_cli.system.extras import require
 
 if TYPE_CHECKING:
@@ -20,23 +20,16 @@ def new_figure(title: str, *, width: float, height: float) -> "Figure":
     """An empty figure, sized in inches. It bypasses pyplot, so it needs no display and leaves no global state."""
     module = require("matplotlib.figure", extra="plot", purpose="Drawing a plot")
     figure: Figure = module.Figure(figsize=(width, height), dpi=DPI, layout="constrained")
-    figure.suptitle(_printable(title), parse_math=False, usetex=False)
+    text, style = lettering(title, most=TITLE_CHARACTERS)
+    figure.suptitle(text, **style)
     return figure
 
 
 def save_figure(figure: "Figure", path: Path, format: str) -> None:
     """Write `figure` as `format` ("png", "svg" or "pdf"), whatever the extension of `path`."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # other scripts
-        figure.savefig(path, format=format, dpi=DPI)
+    figure.savefig(path, format=format, dpi=DPI)
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
     """10 log10(power), finite for silence too."""
     return 10 * np.log10(np.maximum(power, 1e-30))
-
-
-def _printable(text: str) -> str:
-    """`text` cut to fit a title, without the control characters and stray bytes that a file name may hold."""
-    text = "".join(character if character.isprintable() else "\N{REPLACEMENT CHARACTER}" for character in text)
-    return text if len(text) <= TITLE_CHARACTERS else "…" + text[-TITLE_CHARACTERS:]

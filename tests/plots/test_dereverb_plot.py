@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from reports import stretch
 
 from epilog_cli.plots.dereverb import DereverbPlot
 from epilog_cli.plots.spectrogram import Spectrogram
@@ -73,6 +74,21 @@ def test_both_spectrograms_share_a_scale_and_many_logs_are_thinned(tmp_path):
     before, after, _, objective, _ = plot.figure.axes
     assert before.collections[0].get_clim() == after.collections[0].get_clim()
     assert [line.get_ydata()[0] + 1 for line in objective.lines] == list(range(0, 300, 16))
+
+
+def test_stretches_lie_over_their_time_and_channels_treated_alike_share_a_lane(tmp_path):
+    plot = DereverbPlot(RATE, 2 * RATE, "talk.wav", start=900)
+    stretches = [stretch(0, 901, "deconvolved", channel, "rooms/$\\bad{$.wav") for channel in (1, 2)]
+    plot.save(tmp_path / "plot.png", "png", [*stretches, stretch(901, 901.5, "new-mode", 3), stretch(5, 6, "blind", 3)])
+
+    strip, before = plot.figure.axes[:2]
+    bars = [bar.get_paths()[0].get_extents() for bar in strip.collections]
+    np.testing.assert_allclose([60 * bar.intervalx for bar in bars], [(900, 901), (901, 901.5)])
+    assert 60 * np.array(before.get_xlim()) == pytest.approx((900, 902))
+    assert strip.get_position().intervalx == pytest.approx(before.get_position().intervalx)
+    assert [label.get_text() for label in strip.get_yticklabels()] == ["ch 1 +1", "ch 3"]
+    assert [text.get_text() for text in strip.get_legend().get_texts()] == ["deconvolved", "new-mode"]
+    assert [text.get_text() for text in strip.texts] == ["$\\bad{$.wav"]
 
 
 @pytest.mark.parametrize("frames", [0, 3])
