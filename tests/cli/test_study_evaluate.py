@@ -1,5 +1,8 @@
 """`epilog evaluate`."""
 
+import csv
+from pathlib import Path
+
 import numpy as np
 import pytest
 from corpora import SPEECH, SPEECH_RATE, run, uninstall
@@ -60,3 +63,68 @@ def test_a_channel_is_chosen_and_a_part_is_pointed_out(bare):
     assert "has 2 channels" in first.stderr and "covers only 0.6 s of the reference's 1.5 s" in first.stderr
     assert records(first.stdout)[0]["si_snr_db"] < 25 and records(second.stdout)[0]["si_snr_db"] > 50
     assert "only 2 channels" in evaluate("two.wav", "--channel", 3, code=1).stderr
+
+
+def noisy_by(decibels):
+    return DRY + (NOISY - DRY) * 10 ** ((20 - decibels) / 20)
+
+
+def put(files):
+    for name, samples in files.items():
+        save(name, samples, SPEECH_RATE, subtype="PCM_24")
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_folders_are_paired_by_relative_name_whatever_the_extension(bare, jobs):
+    put({"dry/a.flac": DRY, "dry/sub/a.wav": -DRY[::-1], "dry/lost.wav": DRY, "dry/caf\u00e9.1.wav": DRY})
+    put({"out/a.wav": noisy_by(10), "out/sub/a.flac": noisy_by(20)[::-1], "out/extra.wav": DRY})
+    put({"out/cafe\u0301.1.aiff": noisy_by(36)})
+    result = run("evaluate", "out", "--reference", "dry", "--jobs", jobs)
+    lines = [line.split() for line in result.stdout.splitlines()[1:]]
+    assert [float(line[0]) for line in lines] == pytest.approx([10, 36, 20, 22], abs=0.1)
+    assert lines[2][-1] == "out/sub/a.flac" and lines[3][-5:] == ["mean", "of", "3", "in", "out"]
+    assert "out/extra.wav: has no partner in dry" in result.stderr
+    assert "dry/lost.wav: has no partner in out" in result.stderr
+    assert result.stderr.count("no ViSQOL") == 1 and "3 of 3 files" in result.stderr
+
+
+def test_outputs_beside_their_inputs_get_means_of_their_own(bare):
+    put({"set/dry/a.wav": DRY, "set/a.wav": noisy_by(5), "set/a.dereverb.wav": noisy_by(15)})
+    *_, after, before = records(run("evaluate", "set", "--reference", "set/dry", "--json").stdout)
+    assert (before["mean_of"], after["mean_of"]) == ("set", "set (*.dereverb.*)")
+    assert [before["si_snr_db"], after["si_snr_db"]] == pytest.approx([5, 15], abs=0.1)
+
+
+def test_the_csv_has_every_file_and_the_means_and_names_stay_text(bare):
+    put({"dry/a.wav": DRY, "dry/b.wav": DRY, "dry/c.wav": 0 * DRY, "dry/d.wav": DRY, "dry/d.flac": DRY})
+    put({"=x/a.wav": noisy_by(-5), "=x/b.wav": noisy_by(-3), "=x/c.wav": DRY, "=x/d.aiff": DRY})
+    arguments = ("evaluate", "=x", "--reference", "dry", "--csv", "scores.csv", "-j", 1)
+    run(*arguments, code=1)
+    rows = list(csv.DictReader(Path("scores.csv").read_text().splitlines()))
+    assert [row["kind"] for row in rows] == ["scored", "scored", "failed", "unmatched", "mean"]
+    assert rows[0]["file"] == "'=x/a.wav" and "dry/c.wav: is silent" in rows[2]["note"] and "several" in rows[3]["note"]
+    assert float(rows[4]["si_snr_db"]) == pytest.approx(-4, abs=0.2) and rows[4]["stoi"] == ""
+
+
+def test_a_file_finds_its_reference_in_a_folder_and_a_folder_takes_one_reference(bare):
+    put({"refs/noisy.flac": DRY, "refs/other.flac": DRY})
+    (row,) = records(run("evaluate", "noisy.wav", "--reference", "refs", "--json").stdout)
+    assert row["reference"] == "refs/noisy.flac"
+    assert records(evaluate("refs", "--json", "-j", 1).stdout)[-1]["files"] == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("out --reference refs", "out/b.wav: has no partner in refs. No file was paired"),
+        ("empty --reference refs", "empty: holds no audio files"),
+        ("out --reference absent", "absent: no such file"),
+        ("out --reference dry.wav --csv noisy.wav", "already exists"),
+        ("out --reference dry.wav --csv out/b.wav --force", "is an input"),
+    ],
+)
+def test_what_cannot_work_is_refused_before_any_scoring(arguments, message):
+    put({"refs/a.wav": DRY, "out/b.wav": DRY})
+    Path("empty").mkdir()
+    result = run("evaluate", *arguments.split(), code=2 if "--force" in arguments else 1)
+    assert message in result.stderr and not result.stdout
