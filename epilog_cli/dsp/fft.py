@@ -68,9 +68,9 @@ class LongDFT:
         return scipy.fft.fft(columns, overwrite_x=True)
 
     def inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        columns = scipy.fft.ifft(spectrum)
+        columns = scipy.fft.ifft(spectrum, norm="forward")
         columns *= self._untwiddle
-        return scipy.fft.irfft(columns, self._rows, axis=-2).reshape(*spectrum.shape[:-2], -1)
+        return scipy.fft.irfft(columns, self._rows, axis=-2, norm="forward").reshape(*spectrum.shape[:-2], -1)
 
     def arrange(self, ordered: np.ndarray) -> np.ndarray:
         """What `forward` gives for the signal whose `rfft` is `ordered`."""
@@ -89,16 +89,16 @@ class LongDFT:
 
     def energy(self, spectrum: np.ndarray) -> float:
         """The energy of the signal. Every row but one or two also stands for its mirror image."""
-        unpaired = spectrum[..., [0] if self._rows % 2 else [0, -1], :]
+        unpaired = spectrum[..., :: self._rows if self._rows % 2 else self._rows // 2, :]
         return float(2 * np.vdot(spectrum, spectrum).real - np.vdot(unpaired, unpaired).real) / self.length
 
 
 @lru_cache(8)
 def _twiddles(rows: int, length: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """The factors for the forward transform and for the inverse."""
+    """The factors for the forward transform and for the inverse, whose scaling they hold too."""
     real = np.finfo(dtype).dtype
     angle = np.outer(np.arange(rows // 2 + 1, dtype=real), np.arange(length // rows, dtype=real))
     angle *= 2 * np.pi / length
     backwards = np.empty(angle.shape, dtype)
     backwards.real, backwards.imag = np.cos(angle), np.sin(angle)
-    return backwards.conj(), backwards
+    return backwards.conj(), backwards * (1 / length)

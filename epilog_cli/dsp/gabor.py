@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import as_strided
 
 
 class Gabor:
@@ -30,13 +31,10 @@ class Gabor:
         length = x.shape[-1]
         if length % self.hop or length < self.size:
             raise ValueError(f"the length must be a multiple of {self.hop} and at least {self.size}, not {length}")
-        hops, window = x.reshape(*x.shape[:-1], -1, self.hop), self.window.reshape(-1, self.hop) * math.sqrt(2)
-        frames = np.empty((*hops.shape[:-1], *window.shape), x.dtype)
-        for k in range(len(window)):
-            frames[..., : hops.shape[-2] - k, k, :] = hops[..., k:, :]
-            frames[..., hops.shape[-2] - k :, k, :] = hops[..., :k, :]
-        frames *= window.astype(x.dtype)
-        z = scipy.fft.rfft(frames.reshape(*hops.shape[:-1], -1), norm="ortho")
+        around = np.concatenate([x, x[..., : self.size - self.hop]], axis=-1)
+        *outer, stride = around.strides
+        frames = as_strided(around, (*x.shape[:-1], length // self.hop, self.size), (*outer, self.hop * stride, stride))
+        z = scipy.fft.rfft(frames * (self.window * math.sqrt(2 / self.size)).astype(x.dtype))
         z[..., :: self.bins - 1] *= math.sqrt(0.5)
         return z
 
@@ -44,11 +42,13 @@ class Gabor:
         """G^H z, which inverts `forward`: (..., frames, bins) to (..., samples). `overwrite` spares a copy of z."""
         z = z if overwrite else z.copy()
         z[..., :: self.bins - 1] *= math.sqrt(2)
-        frames = scipy.fft.irfft(z, norm="ortho")
-        frames *= (self.window / math.sqrt(2)).astype(frames.dtype)
+        frames = scipy.fft.irfft(z, norm="forward")  # unscaled, as the window can do that for free
+        frames *= (self.window / math.sqrt(2 * self.size)).astype(frames.dtype)
         hops = frames.reshape(*z.shape[:-1], -1, self.hop)
-        x = hops[..., 0, :].copy()
-        for k in range(1, self.size // self.hop):
+        x = np.empty_like(hops[..., 0, :])
+        np.add(hops[..., 1:, 0, :], hops[..., :-1, 1, :], out=x[..., 1:, :])
+        np.add(hops[..., 0, 0, :], hops[..., -1, 1, :], out=x[..., 0, :])
+        for k in range(2, self.size // self.hop):
             x[..., k:, :] += hops[..., :-k, k, :]
             x[..., :k, :] += hops[..., -k:, k, :]
         return x.reshape(*z.shape[:-2], -1)

@@ -45,10 +45,17 @@ def solve_paper(
     on_step: Callable[[Step], None] | None = None,
     *,
     normalised: bool = False,
+    log: bool = True,
 ) -> Solution:
     """Solve `paper_problem`. x comes back at the recording's length and level; z and sigma keep the solver's scale."""
     problem, start, scale = paper_problem(y, rir, settings, normalised=normalised)
     solution = admm(
-        problem, start, rho=settings.rho, iterations=settings.iterations, tolerance=settings.tolerance, on_step=on_step
+        problem,
+        start,
+        rho=settings.rho,
+        iterations=settings.iterations,
+        tolerance=settings.tolerance,
+        on_step=on_step,
+        log=log,
     )
     return replace(solution, x=solution.x[: y.shape[-1]] / scale)

@@ -19,6 +19,7 @@ def admm(
     relaxation: float = 1.0,
     guess: Callable[[np.ndarray], np.ndarray] | None = None,
     on_step: Callable[[Step], None] | None = None,
+    log: bool = True,
 ) -> Solution:
     """Minimise F(x) + lambda coupling(z, sigma) + lambda gamma R(tau), with z = G x, sigma = copy and tau = L copy.
 
@@ -30,45 +31,62 @@ def admm(
 
     The log has the objective at (x, copy), where the constraints hold, or at the split variables if the coupling may be
     infinite there. The primal residual is the norm of the constraints' gaps; the dual residual is rho times the norm
-    of the change in (z, sigma, tau).
+    of the change in (z, sigma, tau). Without `log` that work is saved, and the steps hold NaN beside their number.
     """
     F, G, omega = problem.fidelity, problem.frame, problem.regularizer
     L, R, gamma = omega.L, omega.R, omega.gamma
     mu = problem.lambda_ / rho
 
     x, Gx = start, G.forward(start)
-    sigma = omega.link(guess(Gx) if guess else Gx)
-    z = omega.prox(Gx, sigma, sigma, problem.lambda_)[0] if guess else Gx
-    tau = L.forward(sigma)
-    dual_z, dual_sigma, dual_tau = (Gx - z) * (1 / rho), np.zeros_like(sigma), np.zeros_like(tau)
+    first_sigma = omega.link(guess(Gx) if guess else Gx)
+    z = _Split(omega.prox(Gx, first_sigma, first_sigma, problem.lambda_)[0] if guess else Gx)
+    sigma, tau = _Split(first_sigma), _Split(L.forward(first_sigma))
+    if guess:
+        z.dual = (Gx - z.value) * (1 / rho)
 
     steps = []
     for k in range(1, iterations + 1):
-        previous = z, sigma, tau
-
-        x, fidelity = F.step(G.adjoint(z - dual_z, overwrite=True), 1 / rho)
-        copy = L.solve(sigma - dual_sigma + L.adjoint(tau - dual_tau))
+        x, fidelity = F.step(G.adjoint(z.value - z.dual, overwrite=True), 1 / rho)
+        copy = L.solve(sigma.value - sigma.dual + L.adjoint(tau.value - tau.dual))
         Gx, L_copy = G.forward(x), L.forward(copy)
-        if relaxation != 1:
-            dual_z += (relaxation - 1) * (Gx - z)
-        z, sigma = omega.prox(Gx + dual_z, copy + dual_sigma, sigma, mu)
-        tau = R.prox(L_copy + dual_tau, mu * gamma)
-        gaps = _ascend(dual_z, Gx - z) + _ascend(dual_sigma, copy - sigma) + _ascend(dual_tau, L_copy - tau)
 
-        moves = [energy(new - old) for new, old in zip((z, sigma, tau), previous, strict=True)]
-        at_z, at_sigma, at_tau = (Gx, copy, L_copy) if omega.finite else (z, sigma, tau)
-        regularizer = problem.lambda_ * (omega.coupling(at_z, at_sigma) + gamma * R.value(at_tau))
-        steps.append(
-            Step(k, fidelity + regularizer, fidelity, regularizer, math.sqrt(gaps), rho * math.sqrt(sum(moves)))
-        )
+        next_z, next_sigma = omega.prox(z.aim(Gx, relaxation), sigma.aim(copy), sigma.value, mu)
+        z_move = z.settle(next_z, measure=log or tolerance > 0)
+        moves = z_move + sigma.settle(next_sigma, measure=log)
+        moves += tau.settle(R.prox(tau.aim(L_copy), mu * gamma), measure=log)
+
+        if log:
+            gaps = energy(Gx - z.value) + energy(copy - sigma.value) + energy(L_copy - tau.value)
+            at_z, at_sigma, at_tau = (Gx, copy, L_copy) if omega.finite else (z.value, sigma.value, tau.value)
+            prior = problem.lambda_ * (omega.coupling(at_z, at_sigma) + gamma * R.value(at_tau))
+            steps.append(Step(k, fidelity + prior, fidelity, prior, math.sqrt(gaps), rho * math.sqrt(moves)))
+        else:
+            steps.append(Step(k, math.nan, math.nan, math.nan, math.nan, math.nan))
         if on_step:
             on_step(steps[-1])
-        if moves[0] < tolerance**2 * z.size:
+        if z_move < tolerance**2 * z.value.size:
             break
-    return Solution(x, z, sigma, steps)
+    return Solution(x, z.value, sigma.value, steps)
 
 
-def _ascend(dual: np.ndarray, gap: np.ndarray) -> float:
-    """Add a constraint's gap to its scaled dual variable, and return the gap's energy."""
-    dual += gap
-    return energy(gap)
+class _Split:
+    """A split variable and its scaled dual. Between `aim` and `settle`, the dual's array holds the prox's argument."""
+
+    def __init__(self, value: np.ndarray) -> None:
+        self.value, self.dual = value, np.zeros_like(value)
+
+    def aim(self, constraint: np.ndarray, relaxation: float = 1.0) -> np.ndarray:
+        """The point at which to take the prox, given what the `constraint` asks the variable to be."""
+        if relaxation != 1:
+            stride = constraint - self.value
+            stride *= relaxation - 1
+            self.dual += stride
+        self.dual += constraint
+        return self.dual
+
+    def settle(self, value: np.ndarray, *, measure: bool) -> float:
+        """Take the prox's result, and leave the rest to the dual. If asked to `measure`, give the move's energy."""
+        move = energy(value - self.value) if measure else math.nan
+        self.value = value.copy() if np.may_share_memory(value, self.dual) else value  # a prox may return its argument
+        self.dual -= self.value
+        return move

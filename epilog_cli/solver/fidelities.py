@@ -64,6 +64,7 @@ class Convolution(Fidelity):
     def _set_up(self, dft: LongDFT, heard: np.ndarray, response: np.ndarray) -> None:
         self._dft, self._response, self._conjugate = dft, response, response.conj()
         self._gain = power(response).sum(axis=0)
+        self._mu: float | None = None
         self._observe(heard)
 
     def _observe(self, heard: np.ndarray) -> None:
@@ -72,9 +73,11 @@ class Convolution(Fidelity):
 
     def _solve(self, v: np.ndarray, mu: float) -> np.ndarray:
         """The spectrum of (I + mu A^T A)^-1 (v + mu A^T y)."""
+        if mu != self._mu:  # ADMM keeps one
+            self._mu, self._share = mu, (1 / (1 + mu * self._gain)).astype(self._matched.dtype)
         spectrum = self._dft.forward(v)
         spectrum += mu * self._matched
-        spectrum *= 1 / (1 + mu * self._gain)
+        spectrum *= self._share
         return spectrum
 
     def _misfit(self, spectrum: np.ndarray) -> float:

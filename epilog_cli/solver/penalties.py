@@ -43,7 +43,8 @@ class L1Norm:
         if np.iscomplexobj(u):
             shrunk = u * (1 - mu / np.maximum(np.abs(u), max(mu, np.finfo(u.dtype).tiny)))
         else:
-            shrunk = u - np.clip(u, -mu, mu)
+            shrunk = u.clip(-mu, mu)
+            np.subtract(u, shrunk, out=shrunk)
         if self.free_dc:
             shrunk[..., 0] = u[..., 0]
         return shrunk

@@ -37,7 +37,7 @@ def newton_step_psi(s: np.ndarray, sigma: np.ndarray, ratio: np.ndarray, mu: flo
     pull *= 2
     pull += 1
     step /= pull
-    np.clip(step, -MAX_FALL, np.inf, out=step)
+    step.clip(-MAX_FALL, np.inf, out=step)
     step += sigma
     return step
 

@@ -48,7 +48,7 @@ def restored(settings: Settings, pair: Pair) -> Estimate:
         if settings.setup != "paper":
             result = dereverb_with_report(pair.recording, pair.recipe.rate, pair.rir, **vars(settings))
             return _in_time(pair, result.samples)
-        solution = solve_paper(pair.recording, pair.rir, settings, normalised=True)
+        solution = solve_paper(pair.recording, pair.rir, settings, normalised=True, log=False)
     if not np.isfinite(solution.x).all():
         raise InputError("the solver diverged. Use parameters nearer to a preset's.")
     return Estimate(solution.x.astype(np.float64), pair.dry, solution)

@@ -80,6 +80,21 @@ def test_relaxation_and_a_warm_start_keep_the_minimiser():
     assert si_snr(tuned.x, plain.x) > 45
 
 
+@pytest.mark.parametrize("tolerance", [0, 0.03])
+def test_without_a_log_the_result_and_the_count_are_the_same(tolerance):
+    logged, bare = (admm(problem(C_II), 0 * Y, iterations=60, tolerance=tolerance, log=log) for log in (True, False))
+    np.testing.assert_array_equal(bare.x, logged.x)
+    assert len(bare.steps) == len(logged.steps) and (len(bare.steps) < 60) == bool(tolerance)
+    assert np.isnan(np.array(bare.steps)[:, 1:]).all()
+
+
+def test_a_prox_may_return_its_argument():
+    """With R = 0 nothing is penalised, so ADMM ends at the least-squares solution."""
+    task = Problem(Convolution(Y, np.array([1, 0.5])), Gabor(256, 128), Complex())
+    x = admm(task, 0 * Y, iterations=100).x
+    np.testing.assert_allclose(x + 0.5 * np.roll(x, 1), Y, atol=1e-6)
+
+
 def test_a_tolerance_stops_the_loop_once_it_no_longer_pays():
     full, early = (admm(problem(C_II), np.zeros_like(Y), iterations=300, tolerance=t) for t in (0, 0.01))
     assert len(early.steps) < 100
