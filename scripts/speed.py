@@ -7,9 +7,7 @@ Needs Linux, two idle cores and about ten minutes; --long adds the memory table 
 """
 
 import argparse
-import cProfile
 import os
-import pstats
 import subprocess
 import sys
 import tempfile
@@ -25,16 +23,20 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 
 import numpy as np  # noqa: E402
+import scipy.fft  # noqa: E402
 import soundfile  # noqa: E402
 from nara_wpe.utils import istft, stft  # noqa: E402
-from nara_wpe.wpe import wpe  # noqa: E402
+from nara_wpe.wpe import wpe_v8  # noqa: E402
 
-import epilog_cli  # noqa: E402
+from epilog_cli.dsp import fft  # noqa: E402
+from epilog_cli.restore.paper import solve_paper  # noqa: E402
+from epilog_cli.settings.presets import load_settings  # noqa: E402
 
 scenes, transcription = import_module("scenes"), import_module("transcription")
 EPILOG = [sys.executable, "-m", "epilog_cli"]
 CORES = sorted(os.sched_getaffinity(0))
 REPEATS = 5
+MINUTES = 3  # of speech beside nara_wpe
 
 
 def times(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
@@ -73,7 +75,7 @@ def repeat(wet: np.ndarray, rate: int, minutes: int) -> None:
 
 def nara(wet: np.ndarray, rate: int) -> np.ndarray:
     size = 512 * rate // 16000
-    spectra = wpe(stft(wet[None], size, size // 4).transpose(2, 0, 1), taps=30, delay=2, iterations=3)
+    spectra = wpe_v8(stft(wet[None], size, size // 4).transpose(2, 0, 1), taps=30, delay=2, iterations=3)
     return istft(spectra.transpose(1, 2, 0), size, size // 4)
 
 
@@ -82,51 +84,51 @@ def row(*cells: str) -> None:
 
 
 def against_nara(rate: int) -> None:
-    dry, wet = minute(rate)
+    """The whole command against the bare computation of nara_wpe's fastest variant."""
+    dry, wet = (np.tile(signal, MINUTES) for signal in minute(rate))
+    soundfile.write("wet.wav", wet, rate)
     options = {"default": "--rir rir.wav", "fast": "--rir rir.wav --preset fast", "blind": ""}
     jobs = [dereverb(f"wet.wav -o {name}.wav {flags}") for name, flags in options.items()]
-    # nara_wpe is up to twice as fast when its gigabytes were just in use, so it runs twice in a row.
-    *theirs_twice, default, fast, blind = times(*[partial(nara, wet, rate)] * 2, *jobs)
-    theirs = min(theirs_twice)
+    theirs, default, fast, blind = times(partial(nara, wet, rate), *jobs, repeats=3)
     loss = np.subtract(*(scenes.si_snr(soundfile.read(f"{name}.wav")[0], dry) for name in ("default", "fast")))
-    at = f"a minute at {rate // 1000} kHz"
-    row(f"nara_wpe, {at}", f"{theirs:.2f} s", "", "")
-    row(f"`default`, {at}", f"{default:.2f} s", f"{theirs / default:.1f} x nara_wpe's speed", "3 x")
-    row(f"`fast`, {at}", f"{fast:.2f} s", f"{theirs / fast:.1f} x, {loss:.1f} dB below `default`", "6 x, 1.5 dB")
-    row(f"no RIR, {at}", f"{blind:.2f} s", f"{theirs / blind:.1f} x", "1 x")
+    at = f"{MINUTES} min at {rate // 1000} kHz"
+    row(f"nara_wpe (`wpe_v8`), {at}", f"{theirs:.2f} s", "")
+    row(f"`default`, {at}", f"{default:.2f} s", f"{theirs / default:.1f} x nara_wpe's speed")
+    row(f"`fast`, {at}", f"{fast:.2f} s", f"{theirs / fast:.1f} x, {loss:.1f} dB below `default`")
+    row(f"no RIR, {at}", f"{blind:.2f} s", f"{theirs / blind:.1f} x")
 
 
 def against_transcription() -> None:
+    """The solver against a plain vectorised float64 transcription of Algorithm 1, which keeps no log."""
     dry, y, rir = scenes.paper_pair(16 * 8000)
-    results: dict[str, np.ndarray] = {}
-    theirs, ours = times(
+    solve, results = partial(solve_paper, y, rir, load_settings("paper-c-ii")), dict[str, np.ndarray]()
+    theirs, bare, logged = times(
         lambda: results.update(plain=transcription.algorithm_1(y, rir, 1000, logged=False)[0]),
-        lambda: results.update(fast=epilog_cli.dereverb(y, 8000, rir, preset="paper-c-ii")),
+        lambda: results.update(fast=solve(log=False).x),
+        solve,
         repeats=2,
     )
     gap = abs(scenes.si_snr(results["plain"], dry) - scenes.si_snr(results["fast"], dry))
-    result = f"{theirs / ours:.1f} x the transcription's, {gap:.3f} dB apart"
-    row("`paper-c-ii`, 16 s at 8 kHz", f"{ours:.2f} s", result, "5 x, 0.05 dB")
+    row("`paper-c-ii`, 16 s at 8 kHz", f"{bare:.2f} s", f"{theirs / bare:.1f} x a transcription's, {gap:.3f} dB apart")
+    row("the same with its log", f"{logged:.2f} s", f"{theirs / logged:.1f} x")
 
 
 def start_up() -> None:
     ours, theirs = times(command(*EPILOG, "--help"), command(sys.executable, "-c", "import scipy.fft, soundfile"))
-    row("`epilog --help`", f"{ours:.2f} s", f"{ours / theirs:.2f} of importing `scipy.fft` and `soundfile`", "0.5")
+    row("`epilog --help`", f"{ours:.2f} s", f"{ours / theirs:.2f} of importing `scipy.fft` and `soundfile`")
 
 
-def fft_share() -> None:
-    _, wet = minute(16000)
-    with cProfile.Profile() as profile:
-        epilog_cli.dereverb(wet, 16000, soundfile.read("rir.wav")[0])
-    spent = pstats.Stats(profile).get_stats_profile()
-    share = spent.func_profiles["_raw_fft"].tottime / spent.total_tt  # where NumPy calls its engine
-    row("FFTs in `default` at 16 kHz", "", f"{share:.0%} of the time after start-up", "")
+def long_dft() -> None:
+    x = np.random.default_rng(0).standard_normal(480_000, np.float32)
+    dft = fft.LongDFT(len(x), x.dtype)
+    plain, folded = times(lambda: scipy.fft.irfft(scipy.fft.rfft(x)), lambda: dft.inverse(dft.forward(x)), repeats=50)
+    row("a folded DFT of 480,000 samples and back", f"{1000 * folded:.1f} ms", f"{plain / folded:.1f} x a plain one's")
 
 
 def two_cores() -> None:
     def compare(what: str, arguments: str, repeats: int = REPEATS) -> None:
         one, two = times(*(dereverb(f"{arguments} --rir rir.wav --jobs {jobs}") for jobs in (1, 2)), repeats=repeats)
-        row(f"two cores, {what}", f"{two:.1f} s", f"{one / two:.2f} x one core", "1.7 x")
+        row(f"two cores, {what}", f"{two:.1f} s", f"{one / two:.2f} x one core")
 
     _, wet = minute(16000)
     Path("batch").mkdir()
@@ -166,14 +168,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--long", action="store_true", help="also measure files of 1, 10 and 60 minutes")
     long = parser.parse_args().long
-    print("| what | time | result | target |\n|---|---|---|---|")
+    print("| what | time | result |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         os.sched_setaffinity(0, CORES[:1])
         against_nara(16000)
         against_nara(48000)
         against_transcription()
         start_up()
-        fft_share()
+        long_dft()
         os.sched_setaffinity(0, CORES[:2])
         two_cores()
         if long:
