@@ -1,6 +1,6 @@
 # Sourced by the other scripts. `install [EXTRAS]` makes .venv if need be, installs this checkout and activates it.
 
-install() {
+make_venv() {
   if [ ! -x .venv/bin/python ]; then
     local python="${PYTHON:-python3}"
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || {
@@ -9,6 +9,10 @@ install() {
     }
     "$python" -m venv .venv
   fi
+}
+
+install() {
+  make_venv
   echo "Installing into .venv ..." >&2
   .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".${1:+[$1]}"
   PATH="$PWD/.venv/bin:$PATH"
