@@ -1,5 +1,6 @@
 """Impulse responses from SOFA files (AES69), on sofar's streaming reader, which loads only what is asked for."""
 
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE, MAX_RIR_SECONDS
 from epilog_cli.system.errors import InputError
 from epilog_cli.system.extras import require
 
+NETCDF = threading.Lock()  # the library under sofar crashes when two threads use it, as a Dask worker's do
+
 
 def read_sofa(path: Path, measurement: int | None) -> tuple[np.ndarray, int]:
     """One measurement's impulse responses, (frames, receivers) float64, and their rate.
@@ -16,10 +19,11 @@ def read_sofa(path: Path, measurement: int | None) -> tuple[np.ndarray, int]:
     Measurements count from 1, and only a file with just one needs no number. Where a file has several emitters, each
     emitter of each measurement counts as one, the emitter changing fastest.
     """
-    sofar = require("sofar", extra="sofa", purpose=f"Reading the SOFA file {path}")
     try:
-        with sofar.SofaStream(path) as file:
-            return _read(file, path, measurement)
+        with NETCDF:
+            sofar = require("sofar", extra="sofa", purpose=f"Reading the SOFA file {path}")
+            with sofar.SofaStream(path) as file:
+                return _read(file, path, measurement)
     except InputError:
         raise
     except (OSError, RuntimeError, AttributeError, LookupError, TypeError, ValueError) as error:

@@ -35,6 +35,15 @@ class FileName(click.ParamType):
         return Path(value).absolute() if Path(value) == STREAM and value != "-" else Path(value)
 
 
+class Numbers(click.ParamType):
+    """Numbers from 1 with commas between them."""
+
+    name = "numbers"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[int, ...]:
+        return tuple(COUNT.convert(number, param, ctx) for number in value.split(","))
+
+
 FILE, FILE_OR_STREAM, COUNT = FileName(), FileName(stream=True), click.IntRange(min=1)
 
 
@@ -57,7 +66,9 @@ FILE, FILE_OR_STREAM, COUNT = FileName(), FileName(stream=True), click.IntRange(
 @click.option("--epsilon", type=float, metavar="X", help="The floor of power under the logarithm.")
 @click.option("--snr", type=float, metavar="DB", help="How far the noise is below the speech. Default: measured.")
 @click.option("--channels", type=click.Choice(("joint", "each")), help="Solve several microphones as one, or each.")
-@click.option("--rir-channel", type=COUNT, metavar="N", help="Use this channel of the RIR alone.")
+@click.option(
+    "--rir-channel", type=Numbers(), metavar="N,M", help="The RIR's channel for all, or one for each channel."
+)
 @click.option("--rir-measurement", type=COUNT, metavar="N", help="Use this measurement of a SOFA file.")
 @click.option("--mix", type=float, metavar="0..1", help="1 (default) is the restored speech alone, 0 the input.")
 @click.option(

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 from typing import Any
 
 import click
@@ -15,6 +14,7 @@ from epilog_cli.cli.presets import presets
 from epilog_cli.cli.rir import rir
 from epilog_cli.cli.study import benchmark, tune
 from epilog_cli.system.errors import EpilogError
+from epilog_cli.system.signals import unwind_on_signals
 
 INTERRUPTED = 130
 
@@ -38,6 +38,8 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
+            if signal.getsignal(signal.SIGINT) == signal.SIG_DFL:  # as `__main__` leaves it
+                signal.signal(signal.SIGINT, signal.default_int_handler)
             return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise  # Click ends these well by itself
@@ -76,6 +78,5 @@ epilog.add_command(tune)
 def main() -> None:
     for variable in THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
-    # Unwind on `kill` as on Ctrl-C, so that temporary files and worker processes go too.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    unwind_on_signals()
     epilog(prog_name="epilog")

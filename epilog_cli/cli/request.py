@@ -27,7 +27,7 @@ class Request(NamedTuple):
     manifest: Path | None
     config: Path | None
     rir: Path | None
-    rir_channel: int | None
+    rir_channel: tuple[int, ...] | None
     rir_measurement: int | None
     output: Path | None
     out_dir: Path | None
@@ -57,14 +57,16 @@ class Request(NamedTuple):
 
     def run(self, settings: Settings) -> int:
         """Do the work and return the exit code."""
-        options = Options(settings, self.rir_channel, self.rir_measurement, self.subtype, self.force)
+        options = Options(
+            settings, self.rir_channel, self.rir_measurement, self.subtype, self.force, self.skip_existing
+        )
         batch, earlier = self._files()
         also_read = [path for path in (self.rir, self.config, self.manifest) if path]
-        plan = make_plan(batch, options, also_read=also_read, skip_existing=self.skip_existing)
+        plan = make_plan(batch, options, also_read=also_read, named_log=bool(self.log))
         if self.rir and self.is_batch and plan.todo:
-            from epilog_cli.audio.read import read_rir
+            from epilog_cli.jobs.rooms import load_room
 
-            read_rir(self.rir, measurement=self.rir_measurement)  # so that a bad one is one error, not one per file
+            load_room(self.rir, options)  # so that a bad one is one error, not one per file
 
         with Reporter(len(plan.todo), settings, as_json=self.as_json, quiet=self.quiet) as reporter:
             if earlier:

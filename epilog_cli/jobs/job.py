@@ -26,10 +26,11 @@ class Options(NamedTuple):
     """What all files of a run have in common."""
 
     settings: Settings
-    rir_channel: int | None = None
+    rir_channels: tuple[int, ...] | None = None
     rir_measurement: int | None = None
     subtype: str | None = None
     force: bool = False
+    resume: bool = False  # a log that an interrupted run left may be replaced
 
 
 @dataclass(frozen=True)

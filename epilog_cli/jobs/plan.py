@@ -41,9 +41,12 @@ def from_manifest(manifest: Path, *, rir: Path | None, out_dir: Path | None) -> 
     return [Files(row.input, row.rir, row.output or output_name(row.input, out_dir)) for row in rows]
 
 
-def make_plan(batch: list[Files], options: Options, *, also_read: list[Path], skip_existing: bool) -> Plan:
-    """Check that `batch` harms nothing, the files that are `also_read` included, and set aside what is done."""
-    if skip_existing:
+def make_plan(batch: list[Files], options: Options, *, also_read: list[Path], named_log: bool) -> Plan:
+    """Check that `batch` harms nothing, the files that are `also_read` included, and set aside what is done.
+
+    A log that the user did not name never takes the place of another kind of file, not even by force.
+    """
+    if options.resume:
         batch = _without_own_outputs(batch)
     for files in batch:
         container_for(files.output, options.subtype)
@@ -54,10 +57,12 @@ def make_plan(batch: list[Files], options: Options, *, also_read: list[Path], sk
 
     plan = Plan([], [])
     for files in batch:
-        done = skip_existing and files.output != STREAM and exists(files.output)
+        done = options.resume and files.output != STREAM and exists(files.output)
         (plan.skipped if done else plan.todo).append(files)
+    if not named_log:
+        _check_logs(plan.todo)
     if not options.force:
-        _check_nothing_is_replaced(plan.todo, resuming=skip_existing)
+        _check_nothing_is_replaced(plan.todo, resuming=options.resume)
     return plan
 
 
@@ -79,6 +84,15 @@ def _check_shared_outputs(batch: list[Files]) -> None:
             raise SettingsError(
                 f"{owner.input} and {files.input} would share the output {files.output}. Pass a folder above both, "
                 "which keeps its tree, or name the outputs in a manifest."
+            )
+
+
+def _check_logs(todo: list[Files]) -> None:
+    for files in todo:
+        if files.log and exists(files.log) and not is_log(files.log):
+            raise InputError(
+                f"{files.log}: is not a log of epilog's, and the log of {files.output} would replace it. Pass "
+                "--no-log, or choose another name."
             )
 
 

@@ -2,31 +2,31 @@
 
 import dataclasses
 import functools
+import math
 import os
 import shutil
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from epilog_cli.audio.formats import container_for, nearest_subtype
-from epilog_cli.audio.read import Reader, open_audio, read_rir
+from epilog_cli.audio.read import Reader, open_audio
 from epilog_cli.audio.write import Encoding, write_stream
 from epilog_cli.jobs import log
 from epilog_cli.jobs.job import Files, Options, Outcome, failure
+from epilog_cli.jobs.rooms import load_room
 from epilog_cli.plots.formats import plot_format
-from epilog_cli.restore.room import Room
 from epilog_cli.restore.stream import BlockLog, Restored, restore
-from epilog_cli.system.errors import EpilogError
-from epilog_cli.system.files import STREAM, atomic, exists, temporary_file, writing
+from epilog_cli.system.errors import InputError, about
+from epilog_cli.system.files import STREAM, Outputs, exists, temporary_file, writing
 
 if TYPE_CHECKING:
     from epilog_cli.plots.dereverb import DereverbPlot
 
-ROOMS_KEPT = 4
+NOTICEABLE_DB = 3  # a smaller drop in level passes for the effect of drying
 PLOT_STEP = 1 << 16  # frames
 
 
@@ -55,7 +55,8 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
     folder = _scratch_folder(files.output)
     scratch, log_rows = temporary_file(stack, folder), temporary_file(stack, folder)
     source = stack.enter_context(open_audio(files.input, folder=folder))
-    room, room_warnings = _room(files.rir, options) if files.rir else (None, [])
+    room, room_warnings = load_room(files.rir, options) if files.rir else (None, [])
+    _check_rir_channels(source, options.rir_channels)
     encoding = _encoding(source, files.output, options.subtype)
     plot = _start_plot(source) if files.plot else None
 
@@ -65,21 +66,28 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
         if plot:
             plot.add_log(entry)
 
-    with _about(source.name):
+    with about(source.name):
         restored = run(source, room, options.settings, scratch=scratch, on_log=on_log)
     if restored.channels != source.channels:
         metadata = source.metadata.without_channel_layout()
         encoding = dataclasses.replace(encoding, channels=restored.channels, metadata=metadata)
 
     # The audio takes its name last, so that a file which --skip-existing finds is complete with its reports.
-    with _destination(files.output, force=options.force) as file:
-        write_stream(file, restored.chunks(), encoding)
+    with Outputs() as outputs:
+        if files.output == STREAM:
+            write_stream(sys.stdout.buffer, restored.chunks(), encoding)
+        else:
+            with outputs.draft(files.output, force=options.force) as draft, draft.open("w+b") as file:
+                write_stream(file, restored.chunks(), encoding)
         if plot and files.plot:
-            _save_plot(plot, restored, files.plot, force=options.force)
+            with outputs.draft(files.plot, force=options.force) as draft:
+                _save_plot(plot, restored, draft, plot_format(files.plot))
         if files.log:
-            _save_log(log_rows, files.log, force=options.force)
+            with outputs.draft(files.log, force=options.force or (options.resume and log.is_log(files.log))) as draft:
+                _save_log(log_rows, draft)
 
-    notes = [f"{source.name}: {note}" for note in (*restored.report.warnings, *_metadata_warning(encoding))]
+    level = _level_warning(restored.report.gain_db, options.settings.mix)
+    notes = [f"{source.name}: {note}" for note in (*restored.report.warnings, *level, *_metadata_warning(encoding))]
     facts = dataclasses.asdict(restored.report) | _facts(encoding, time.perf_counter() - started)
     return Outcome("done", (*source.warnings, *room_warnings, *notes), facts)
 
@@ -89,25 +97,26 @@ def _scratch_folder(output: Path) -> Path | None:
     return None if output == STREAM else next(filter(exists, Path(os.path.realpath(output)).parents))
 
 
-def _room(path: Path, options: Options) -> tuple[Room, list[str]]:
-    """The room with its analysis so far. A cluster's workers outlive edits to the file, and run several threads."""
-    status = path.stat() if exists(path) and path.is_file() else None
-    version = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns) if status else object()
-    return _load_room(path, options.rir_channel, options.rir_measurement, (version, threading.get_ident()))
+def _check_rir_channels(source: Reader, chosen: tuple[int, ...] | None) -> None:
+    if chosen and len(chosen) not in (1, source.channels):
+        raise InputError(
+            f"{source.name}: has {source.channels} channel{'s' * (source.channels > 1)}, and --rir-channel names "
+            f"{len(chosen)}. Name one RIR channel for each, or one for all."
+        )
 
 
-@functools.lru_cache(ROOMS_KEPT)
-def _load_room(path: Path, channel: int | None, measurement: int | None, _key: object) -> tuple[Room, list[str]]:
-    rir = read_rir(path, measurement=measurement)
-    with _about(str(path)):
-        return Room(rir.samples, rir.rate, channel=channel), rir.warnings
+def _level_warning(gain_db: float, mix: float) -> list[str]:
+    """Only the restored share of the output was turned down."""
+    drop = -20 * math.log10(mix * 10 ** (gain_db / 20) + (1 - mix))
+    warning = f"the output is {drop:.1f} dB quieter, or its peaks would clip. Raise it with a limiter if need be."
+    return [warning] if drop > NOTICEABLE_DB else []
 
 
 def _encoding(source: Reader, output: Path, subtype: str | None) -> Encoding:
     container = container_for(output, subtype)
     subtype = subtype or nearest_subtype(source.subtype, container)
     encoding = Encoding(container, subtype, source.rate, source.channels, source.frames, source.metadata)
-    with _about(str(output)):
+    with about(str(output)):
         encoding.check()
     return encoding
 
@@ -132,35 +141,14 @@ def _start_plot(source: Reader) -> "DereverbPlot":
     return plot
 
 
-def _save_plot(plot: "DereverbPlot", restored: Restored, path: Path, *, force: bool) -> None:
+def _save_plot(plot: "DereverbPlot", restored: Restored, path: Path, kind: str) -> None:
     for chunk in restored.chunks():
         plot.add_after(chunk)
-    with atomic(path, force=force) as temporary:
-        plot.save(temporary, plot_format(path))
+    plot.save(path, kind)
 
 
-def _save_log(rows: BinaryIO, path: Path, *, force: bool) -> None:
-    with atomic(path, force=force or log.is_log(path)) as temporary, temporary.open("wb") as file:
+def _save_log(rows: BinaryIO, path: Path) -> None:
+    with path.open("wb") as file:
         file.write(log.HEADER)
         rows.seek(0)
         shutil.copyfileobj(rows, file)
-
-
-@contextmanager
-def _destination(path: Path, *, force: bool) -> Iterator[BinaryIO]:
-    if path == STREAM:
-        yield sys.stdout.buffer
-    else:
-        with atomic(path, force=force) as temporary, temporary.open("w+b") as file:
-            yield file
-
-
-@contextmanager
-def _about(name: str) -> Iterator[None]:
-    """Put `name` before errors from the layers that know no files."""
-    try:
-        yield
-    except EpilogError as error:
-        if str(error).startswith(f"{name}: "):
-            raise
-        raise type(error)(f"{name}: {error}") from error

@@ -1,5 +1,8 @@
 """The errors that a user can mend. Each message is one line: the subject, the cause and the next step."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class EpilogError(Exception):
     """The base of every error that epilog raises on purpose."""
@@ -25,3 +28,14 @@ class MissingExtraError(EpilogError, ImportError):
 
 class RirWarning(UserWarning):
     """The RIR does not match the recording, and was used in part or not at all."""
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put `name` before errors from the layers that know no files."""
+    try:
+        yield
+    except EpilogError as error:
+        if str(error).startswith(f"{name}: "):
+            raise
+        raise type(error)(f"{name}: {error}") from error

@@ -3,15 +3,19 @@
 import errno
 import os
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, NamedTuple, Self, cast
 
 from epilog_cli.system.errors import InputError, SettingsError
 
 STREAM = Path("-")  # stdin as an input, stdout as an output
 
+TURN_TRIES, TURN_PAUSE = 200, 0.01  # renaming takes a moment; a lock held for 2 s is another program's
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some space, or write to another disk.",
@@ -41,11 +45,11 @@ def check_outputs(outputs: Iterable[Path], *, protected: Iterable[Path], force: 
 def identity(path: Path) -> tuple[int, int] | str:
     """A key that is the same for all names of one file, through links too, whether or not it exists yet."""
     real = os.path.realpath("/dev/stdin" if path == STREAM else path)
-    try:
+    with suppress(OSError):
         status = Path(real).stat()
-    except OSError:
-        return real.casefold() if sys.platform in ("darwin", "win32") else real
-    return status.st_dev, status.st_ino
+        if status.st_ino:  # some network and FAT drives on Windows give every file the number 0
+            return status.st_dev, status.st_ino
+    return real.casefold() if sys.platform in ("darwin", "win32") else real
 
 
 def exists(path: Path) -> bool:
@@ -53,35 +57,59 @@ def exists(path: Path) -> bool:
     return os.access(path, os.F_OK)
 
 
-@contextmanager
-def atomic(path: Path, *, force: bool) -> Iterator[Path]:
-    """A hidden temporary file beside `path`, which takes that name once the block ends well.
+class _Draft(NamedTuple):
+    path: Path
+    target: Path  # where `path` leads, through links
+    temporary: Path
+    force: bool
+
+
+class Outputs:
+    """Files that belong together. They take their names once the block ends well, the first one last, or none does.
 
     Missing folders are made, and a symbolic link is written through. Without `force`, a different file that is there
     by then is kept; an identical one is no conflict, so that a job may run again after its worker was lost.
     """
-    import filecmp  # these two are slow to import, and `epilog --help` loads this module
-    import shutil
 
-    _check_replaceable(path)
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".epilog-{os.urandom(6).hex()}.part")
-    try:
+    def __init__(self) -> None:
+        self._drafts: list[_Draft] = []
+
+    @contextmanager
+    def draft(self, path: Path, *, force: bool) -> Iterator[Path]:
+        """A hidden temporary file beside `path`. Close it within the block: Windows does not rename an open file."""
+        _check_replaceable(path)
+        target = Path(os.path.realpath(path))
+        temporary = target.with_name(f".epilog-{os.urandom(6).hex()}.part")
+        self._drafts.append(_Draft(path, target, temporary, force))
         with writing(path):
             target.parent.mkdir(parents=True, exist_ok=True)
             temporary.touch(exist_ok=False)
             yield temporary
             with temporary.open("r+b") as file:
                 os.fsync(file.fileno())
-            if force:
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            if self._drafts and not failure:
+                with _turn(self._drafts[0].target.parent):
+                    for draft in self._drafts:
+                        _check_free(draft)
+                    for draft in reversed(self._drafts):
+                        _publish(draft)
+        finally:
+            for draft in self._drafts:
                 with suppress(OSError):
-                    shutil.copymode(target, temporary)
-                temporary.replace(target)
-            elif not _claim(temporary, target) and not filecmp.cmp(temporary, target, shallow=False):
-                raise _already_exists(path)
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
+                    draft.temporary.unlink()
+
+
+@contextmanager
+def atomic(path: Path, *, force: bool) -> Iterator[Path]:
+    """One of `Outputs` on its own: a temporary file that takes the name `path` once the block ends well."""
+    with Outputs() as outputs, outputs.draft(path, force=force) as temporary:
+        yield temporary
 
 
 @contextmanager
@@ -107,6 +135,44 @@ def csv_cell(text: str) -> str:
     """`text` as a cell that a spreadsheet shows and does not evaluate. The `csv` module still does the quoting."""
     text = text.encode(errors="backslashreplace").decode()
     return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+@contextmanager
+def _turn(folder: Path) -> Iterator[None]:
+    """Keep other runs from naming their files in `folder` meanwhile, where the system and the disk have locks."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                descriptor = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                for _ in range(TURN_TRIES):
+                    with suppress(BlockingIOError):
+                        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(TURN_PAUSE)
+        yield
+
+
+def _check_free(draft: _Draft) -> None:
+    import filecmp
+
+    with writing(draft.path):
+        if not draft.force and exists(draft.target) and not filecmp.cmp(draft.temporary, draft.target, shallow=False):
+            raise _already_exists(draft.path)
+
+
+def _publish(draft: _Draft) -> None:
+    import shutil  # slow to import, and `epilog --help` loads this module
+
+    with writing(draft.path):
+        if draft.force:
+            with suppress(OSError):
+                shutil.copymode(draft.target, draft.temporary)
+            draft.temporary.replace(draft.target)
+        elif not _claim(draft.temporary, draft.target):
+            _check_free(draft)
 
 
 def _claim(temporary: Path, target: Path) -> bool:

@@ -7,6 +7,8 @@ worker has a pipe of its own, so it is known which task it held, and it ends whe
 import os
 import signal
 import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,6 +16,7 @@ from functools import partial
 from typing import Any
 
 from epilog_cli.system.errors import InputError
+from epilog_cli.system.signals import unwind_on_signals
 
 Map = Callable[..., Iterator[Any]]
 
@@ -136,13 +139,28 @@ def _map_on_processes(team: list[Worker], function: Callable[..., Any], *argumen
 def _serve(pipe: Any, parents_end: Any) -> None:
     if parents_end:
         parents_end.close()  # or this copy would keep the pipe open when the parent is gone
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    unwind_on_signals()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     function: Any = None
     with suppress(EOFError, OSError):  # the parent is gone
         while True:
             sent, arguments = pipe.recv()
             function = sent or function
             pipe.send(_attempt(function, arguments))
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot stop its workers, and a busy one would not notice until its task is done."""
+    import multiprocessing
+
+    if parent := multiprocessing.parent_process():
+        parent.join()
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGTERM)
+    else:  # only a signal to that very thread breaks off a call that waits
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+    time.sleep(GRACE)
+    os._exit(1)
 
 
 def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, Exception | None]:

@@ -1,9 +1,11 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import netCDF4
 import numpy as np
 import pytest
 import sofar
 
-from epilog_cli.audio.sofa import read_sofa
+from epilog_cli.audio.sofa import NETCDF, read_sofa
 from epilog_cli.system.errors import InputError
 
 RESPONSES = np.random.default_rng(0).standard_normal((3, 2, 64))
@@ -83,3 +85,12 @@ def test_other_data_and_damaged_files_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(InputError, match=r"cut\.sofa: not a readable SOFA file"):
         read_sofa(path, 1)
+
+
+def test_threads_take_turns_at_the_library(tmp_path, monkeypatch):
+    path, stream, held = write_sofa(tmp_path / "a.sofa"), sofar.SofaStream, []
+    monkeypatch.setattr(sofar, "SofaStream", lambda name: held.append(NETCDF.locked()) or stream(name))
+    with ThreadPoolExecutor(8) as pool:
+        results = list(pool.map(read_sofa, [path] * 16, [2] * 16))
+    assert held == [True] * 16
+    assert all(np.array_equal(samples, RESPONSES[1].T) for samples, _ in results)

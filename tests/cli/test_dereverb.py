@@ -9,6 +9,8 @@ import pytest
 import soundfile
 from recordings import RATE, bursts, chunk, chunks_of, dereverb, listing, needs_posix, records, response, save, wav
 
+from epilog_cli.jobs import log
+
 BEXT = b"Scene 4".ljust(338, b"\0") + struct.pack("<QH", 3600 * RATE, 1) + bytes(254)
 METADATA = [
     (b"bext", BEXT),
@@ -120,13 +122,42 @@ def test_plot():
     assert Path("x.PNG").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("name", ["in.dereverb.wav", "in.dereverb.csv"])
-def test_an_existing_file_is_replaced_only_by_force(name):
+@pytest.mark.parametrize(("name", "options"), [("in.dereverb.wav", []), ("named.csv", ["--log", "named.csv"])])
+def test_an_existing_file_is_replaced_only_by_force(name, options):
     Path(name).write_text("mine")
-    assert "--force" in dereverb("in.wav", code=1).stderr
+    assert "--force" in dereverb("in.wav", *options, code=1).stderr
     assert Path(name).read_text() == "mine"
-    dereverb("in.wav", "--force")
+    dereverb("in.wav", *options, "--force")
     assert Path(name).read_bytes() != b"mine"
+
+
+def test_force_replaces_a_log_but_not_a_table_of_the_same_name():
+    Path("x.csv").write_text("scene,take")
+    assert "--no-log" in dereverb("in.wav", "-o", "x.wav", "--force", code=1).stderr
+    assert Path("x.csv").read_text() == "scene,take"
+    Path("x.csv").write_bytes(log.HEADER + b"earlier")
+    dereverb("in.wav", "-o", "x.wav", "--force")
+    assert b"earlier" not in Path("x.csv").read_bytes()
+
+
+def test_rir_channels_are_picked_for_each_channel():
+    four = response(4)
+    save("two.wav", bursts(channels=2))
+    save("four.wav", four, subtype="FLOAT")
+    save("pair.wav", four[:, [3, 0]], subtype="FLOAT")
+    paper = ["--preset", "paper-c-ii", "--iterations", 2]  # which uses an RIR whether it fits or not
+    dereverb("two.wav", "--rir", "four.wav", "--rir-channel", "4,1", "-o", "x.wav", *paper)
+    dereverb("two.wav", "--rir", "pair.wav", "-o", "y.wav", *paper)
+    assert Path("x.wav").read_bytes() == Path("y.wav").read_bytes()
+    for chosen, cause in {"1,5": "four.wav: has no channel 5", "1,2,3": "two.wav: has 2 channels"}.items():
+        assert cause in dereverb("two.wav", "--rir", "four.wav", "--rir-channel", chosen, code=1).stderr
+
+
+@pytest.mark.parametrize(("peak", "mix", "warned"), [(0.98, 1, True), (0.98, 0, False), (0.1, 1, False)])
+def test_a_drop_in_level_is_a_warning(peak, mix, warned):
+    save("hot.wav", peak * np.sign(bursts()))
+    options = ["--rir", "rir.wav", "--preset", "paper-c-ii", "--iterations", 4, "--mix", mix]
+    assert ("dB quieter" in dereverb("hot.wav", *options).stderr) == warned
 
 
 @needs_posix

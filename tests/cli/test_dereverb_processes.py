@@ -37,6 +37,13 @@ def folder(tmp_path, monkeypatch):
     save("rir.wav", response())
 
 
+def as_in_a_terminal():
+    """Under nohup or in the background, the tests would hand on signals that are ignored."""
+    os.setsid()
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 @pytest.fixture
 def start():
     """Start a process in a group of its own, which is ended with the test."""
@@ -47,7 +54,7 @@ def start():
 
     def start(*command, cwd=None):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        process = stack.enter_context(subprocess.Popen(command, **pipes, cwd=cwd, start_new_session=True))
+        process = stack.enter_context(subprocess.Popen(command, **pipes, cwd=cwd, preexec_fn=as_in_a_terminal))
         stack.callback(end, process)
         return process
 
@@ -211,7 +218,7 @@ def test_a_full_disk_is_one_line():
     assert len(listing()) == 5
 
 
-@pytest.mark.parametrize(("jobs", "number"), [("1", signal.SIGINT), ("2", signal.SIGINT), ("2", signal.SIGTERM)])
+@pytest.mark.parametrize(("jobs", "number"), [("1", 2), ("2", 2), ("2", 15), ("2", 1)])  # Ctrl-C, kill, hang-up
 def test_an_interrupt_ends_the_workers_and_leaves_only_whole_files(start, jobs, number):
     hold("in/3.wav")
     process = start(*COMMAND, "in", "--out-dir", "out", "--jobs", jobs, "--no-log")
@@ -225,6 +232,35 @@ def test_an_interrupt_ends_the_workers_and_leaves_only_whole_files(start, jobs, 
     assert not Path(f"/proc/{pid}").exists()
     assert listing("out") == ["0.wav", "1.wav", "2.wav"]
     assert all(soundfile.info(f"out/{name}").frames == 4000 for name in listing("out"))
+
+
+def test_busy_workers_end_with_a_killed_parent(start):
+    hold("in/1.wav")
+    process = start(*COMMAND, "in", "--out-dir", "out", "--jobs", "2")
+    _, descriptor = holder("in/1.wav")
+    process.kill()
+    assert "Traceback" not in process.communicate(timeout=60)[1]  # the pipes close when the last worker has ended
+    with pytest.raises(BrokenPipeError):
+        os.write(descriptor, b"RIFF")
+    os.close(descriptor)
+
+
+def test_ctrl_c_during_the_imports_gives_no_traceback(start):
+    Path("click.py").write_text("import os, signal; os.kill(os.getpid(), signal.SIGINT); signal.pause()")
+    process = start(*COMMAND, "in/0.wav")
+    assert (process.communicate()[1], process.returncode) == ("", -signal.SIGINT)
+
+
+def test_a_run_that_loses_the_race_for_its_output_leaves_the_winners_log(start):
+    recording = hold("in/1.wav")
+    loser = start(*COMMAND, "in/1.wav", "-o", "out/x.wav")
+    _, descriptor = holder("in/1.wav")
+    dereverb("in/0.wav", "-o", "out/x.wav")
+    written = {name: Path("out", name).read_bytes() for name in ("x.csv", "x.wav")}
+    os.write(descriptor, recording.read_bytes())
+    os.close(descriptor)
+    assert "x.wav: already exists" in loser.communicate()[1]
+    assert {name: Path("out", name).read_bytes() for name in listing("out")} == written
 
 
 def test_a_killed_workers_file_goes_to_another_with_the_same_audio(start):

@@ -6,7 +6,7 @@ import pytest
 from recordings import listing, needs_posix
 
 from epilog_cli.system.errors import InputError, SettingsError
-from epilog_cli.system.files import atomic, check_outputs, csv_cell
+from epilog_cli.system.files import atomic, check_outputs, csv_cell, identity
 
 
 def test_a_file_appears_only_when_it_is_whole(tmp_path):
@@ -71,3 +71,11 @@ def test_outputs_that_meet_through_a_link_and_pipes_are_refused(tmp_path):
 def test_a_cell_is_never_a_formula(text):
     assert csv_cell(text) == "'" + text
     assert csv_cell("a" + text) == "a" + text
+
+
+def test_files_are_told_apart_on_a_drive_that_numbers_them_all_0(tmp_path, monkeypatch):
+    for name in "ab":
+        (tmp_path / name).touch()
+    stat = Path.stat
+    monkeypatch.setattr(Path, "stat", lambda path, **how: os.stat_result((stat(path)[0], 0, *stat(path)[2:])))
+    assert identity(tmp_path / "a") == identity(tmp_path / "b" / ".." / "a") != identity(tmp_path / "b")
