@@ -57,12 +57,12 @@ class LogMagnitude(Regularizer):
         return 0.5 * np.log((power(z) + self.epsilon) / self.alpha**2)
 
     def coupling(self, z: np.ndarray, sigma: np.ndarray) -> float:
-        return float(np.vdot(self._level(z), _precision(sigma)) / 2 + self.alpha**2 * sigma.sum())
+        return float(np.vdot(power(z) + self.epsilon, _precision(sigma)) / 2 + self.alpha**2 * sigma.sum())
 
     def prox(self, v: np.ndarray, s: np.ndarray, sigma: np.ndarray, mu: float) -> tuple[np.ndarray, np.ndarray]:
         precision = _precision(sigma)
         z = prox_psi_z(v, precision, mu)
-        level = self._level(z)
+        level = power(z) + self.epsilon
         if self.newton_steps is None:
             return z, prox_psi_sigma(s, level, mu, self.alpha)
         for step in range(self.newton_steps):
@@ -70,11 +70,6 @@ class LogMagnitude(Regularizer):
             ratio *= level
             sigma = newton_step_psi(s, sigma, ratio, mu, self.alpha)
         return z, sigma
-
-    def _level(self, z: np.ndarray) -> np.ndarray:
-        level = power(z)
-        level += self.epsilon
-        return level
 
 
 def _precision(sigma: np.ndarray) -> np.ndarray:
