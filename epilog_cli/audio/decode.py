@@ -1,135 +1,202 @@
 """From any input to a file that libsndfile reads at any position, exactly, and as often as needed.
 
-Plain PCM and float files are read in place. A pipe, a damaged WAV or a compressed file is first copied, mended or
-decoded into a temporary file.
+Plain PCM and float files are read in place. A damaged, joined or compressed file is first mended or decoded into a
+temporary file.
 """
 
 import os
 import shutil
-import stat
-import sys
-import tempfile
 from contextlib import ExitStack
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import soundfile
 
-from epilog_cli.audio import limits, mp3, riff
-from epilog_cli.audio.metadata import gather
+from epilog_cli.audio import ffmpeg, layouts, limits, mp3, ogg, riff, tracks
+from epilog_cli.audio.decoded import Decoded
+from epilog_cli.audio.headers import read_header
+from epilog_cli.audio.joined import part_starts
+from epilog_cli.audio.metadata import apple, id3, probed, vorbis, wav
+from epilog_cli.audio.metadata.model import Metadata
+from epilog_cli.audio.rates import resampled
+from epilog_cli.audio.workspace import Workspace
 from epilog_cli.system.errors import InputError
-from epilog_cli.system.files import STREAM, temporary_file
 
 UNCOMPRESSED = ("PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 UNKNOWN_LENGTH = 1 << 62  # libsndfile gives more frames than this for a stream that does not state its length
 STEP = 4096  # frames decoded at a time; at most this many are lost before a damaged place
+NOTICED_SECONDS = 0.1  # less sound than this before a picture is a codec's run-in
 
 
-class Decoder:
-    """Opens `path` as `self.sound`. Files and temporary files in `folder` last as long as `stack`."""
-
-    def __init__(self, path: Path, stack: ExitStack, *, folder: Path | None, is_rir: bool) -> None:
-        self._stack, self._folder, self._is_rir = stack, folder, is_rir
-        self.warnings: list[str] = []
-        file = self._seekable(path)
-        if not file.read(1):
-            raise InputError("is empty (0 bytes). Check how it was made or copied.")
-
-        wave, lacks_length = riff.read_wave(file), mp3.lacks_length(file)
-        if wave:
-            limits.check_format(wave.rate, wave.channels)
-            self.warnings += wave.warnings
-        try:
-            self.sound = self._open(self._mended(file, wave) if wave and not wave.regular else file)
-            self.subtype: str = self.sound.subtype
-        except soundfile.LibsndfileError:
-            self.sound = self._open(self._through_ffmpeg(path, file))
-            self.subtype = "PCM_24"  # enough for any soundtrack
-        self.metadata = gather(wave, self.sound.copy_metadata())
-        if lacks_length and self.sound.format == "MP3":
-            self.sound = stack.enter_context(mp3.open_piped(self._reopened(file)))
-
-        limits.check_format(self.sound.samplerate, self.sound.channels)
-        if self.sound.frames < UNKNOWN_LENGTH:
-            self._check_length(self.sound.frames)
-        if self.sound.format == "FLAC" or self.sound.subtype not in UNCOMPRESSED:
-            self.sound = self._decompressed(self.sound)
-        if self.sound.frames == 0:
-            raise InputError("holds no audio, only a header. Check how it was recorded or exported.")
-
-    def _seekable(self, path: Path) -> BinaryIO:
-        """The file itself, or a copy of all that comes through it if it is a pipe."""
-        if path == STREAM:
-            if sys.stdin is None or sys.stdin.isatty():
-                raise InputError("nothing is piped in. Pipe audio to epilog, or name a file.")
-            pipe = sys.stdin.buffer
-        elif stat.S_ISFIFO(path.stat().st_mode):
-            pipe = self._stack.enter_context(path.open("rb"))
-        elif path.is_file():
-            return self._stack.enter_context(path.open("rb"))
-        else:
-            raise InputError(f"is a {'folder' if path.is_dir() else 'device'}. Name an audio file.")
-        copy = temporary_file(self._stack, self._folder)
-        shutil.copyfileobj(pipe, copy)
-        copy.seek(0)
-        return copy
-
-    def _mended(self, file: BinaryIO, wave: riff.Wave) -> BinaryIO:
-        """The audio of `wave` under a header that tells the truth."""
-        copy = temporary_file(self._stack, self._folder)
-        head = riff.header(wave.fmt, [], data_size=wave.data.size, frames=0, order=wave.order)
-        copy.write(head)
-        file.seek(wave.data.start)
-        shutil.copyfileobj(file, copy)
-        copy.truncate(len(head) + wave.data.size)
-        return copy
-
-    def _through_ffmpeg(self, path: Path, file: BinaryIO) -> BinaryIO:
-        from epilog_cli.audio import ffmpeg
-
-        if path == STREAM or not path.is_file():  # ffmpeg has to seek in an m4a, and for that it needs a name
-            folder = self._stack.enter_context(tempfile.TemporaryDirectory(".part", ".epilog-", self._folder))
-            path = Path(folder, "piped")
-            with path.open("wb") as named:
-                shutil.copyfileobj(self._reopened(file), named)
-        copy = temporary_file(self._stack, self._folder)
-        self.warnings += ffmpeg.decode(path, copy, seconds=limits.MAX_RIR_SECONDS + 1 if self._is_rir else None)
-        return copy
-
-    def _decompressed(self, sound: soundfile.SoundFile) -> soundfile.SoundFile:
-        """Decode once from start to end: codecs seek inexactly or not at all, and their headers may be wrong."""
-        copy, frames, damaged = temporary_file(self._stack, self._folder), 0, False
-        sound.seekable = lambda: False  # else soundfile seeks after each read, which makes an MP3 click
-        try:
-            while len(block := sound.read(STEP, dtype="float32")):
-                copy.write(np.asarray(block, "<f4").tobytes())
-                frames += len(block)
-                self._check_length(frames)
-        except soundfile.LibsndfileError:
-            damaged = True
-        if damaged and frames == 0:
-            raise InputError("is damaged: none of its audio can be decoded. Copy or export it again.")
-        if damaged or frames + STEP < sound.frames < UNKNOWN_LENGTH:
-            self.warnings.append(f"cut short or damaged after {frames / sound.samplerate:.2f} s, which are used.")
-        layout = {"samplerate": sound.samplerate, "channels": sound.channels}
-        return self._open(copy, format="RAW", subtype="FLOAT", endian="LITTLE", **layout)
-
-    def _check_length(self, frames: int) -> None:
-        if self._is_rir:
-            limits.check_rir_length(frames, self.sound.samplerate)
-
-    def _open(self, file: BinaryIO, **layout: object) -> soundfile.SoundFile:
-        """By descriptor, so that neither the name's extension nor its encoding matters."""
-        return self._stack.enter_context(soundfile.SoundFile(_rewound(file), **layout))
-
-    def _reopened(self, file: BinaryIO) -> BinaryIO:
-        """`file` from its start, after libsndfile has moved about in it behind Python's buffer."""
-        return self._stack.enter_context(os.fdopen(_rewound(file), "rb"))
+class Wishes(NamedTuple):
+    track: int | None = None  # counted from 1
+    is_rir: bool = False
+    from_picture: bool = True  # leave out a video's sound before its first picture
 
 
-def _rewound(file: BinaryIO) -> int:
-    """A new descriptor for `file`, at its start."""
-    file.flush()
-    os.lseek(file.fileno(), 0, os.SEEK_SET)
-    return os.dup(file.fileno())
+def decode(file: BinaryIO, path: Path | None, space: Workspace, wishes: Wishes) -> Decoded:
+    """The audio in `file`, which is at `path` unless it is a copy."""
+    bounds = [*part_starts(file), file.seek(0, os.SEEK_END)]
+    if len(bounds) > 2:
+        return _joined(file, bounds, space, wishes)
+    return _single(file, path, space, wishes)
+
+
+def _single(file: BinaryIO, path: Path | None, space: Workspace, wishes: Wishes) -> Decoded:
+    try:
+        decoded = _by_libsndfile(file, space, wishes)
+    except soundfile.LibsndfileError:
+        decoded = None
+    return decoded or _by_ffmpeg(path or _named(file, space), space, wishes)
+
+
+def _by_libsndfile(file: BinaryIO, space: Workspace, wishes: Wishes) -> Decoded | None:
+    """None where libsndfile would open the file, and misread it."""
+    is_ogg = riff.read_at(file, 0, 4) == b"OggS"
+    if is_ogg and ogg.is_multiplexed(file):
+        return None
+    breaks_off, lacks_length = is_ogg and ogg.breaks_off(file), mp3.lacks_length(file)
+    mended, metadata, warnings = _inspect(file, space)
+    sound = space.sound(mended)
+    if sound.subtype.startswith("ALAC") and sound.channels > 2:  # it would leave them in that codec's own order
+        return None
+    tracks.check_number(wishes.track, 1)
+    subtype, order = sound.subtype, None
+    if is_ogg and metadata.channel_mask and sound.channels in layouts.OGG_ORDERS:
+        order = np.argsort(layouts.OGG_ORDERS[sound.channels]).tolist()
+    if metadata.container in ("", "MP3") and not metadata.tags:
+        metadata = metadata.with_plain_tags(sound.copy_metadata())
+    if lacks_length and sound.format == "MP3":
+        sound = space.stack.enter_context(mp3.open_piped(space.reopened(file)))
+
+    limits.check_format(sound.samplerate, sound.channels)
+    if wishes.is_rir and sound.frames < UNKNOWN_LENGTH:
+        limits.check_rir_length(sound.frames, sound.samplerate)
+    if sound.format == "FLAC" or sound.subtype not in UNCOMPRESSED:
+        sound, damaged = _decompressed(sound, space, wishes)
+        if (damaged or breaks_off) and not warnings:
+            warnings = (f"cut short or damaged after {sound.frames / sound.samplerate:.2f} s, which are used.",)
+    return Decoded(sound, subtype, metadata, warnings, order)
+
+
+def _inspect(file: BinaryIO, space: Workspace) -> tuple[BinaryIO, Metadata, tuple[str, ...]]:
+    """The audio under a header that tells the truth, its metadata, and warnings."""
+    if wave := riff.read_wave(file):
+        limits.check_format(wave.rate, wave.channels)
+        if not wave.regular:
+            head = riff.header(wave.fmt, [], data_size=wave.data.size, frames=0, order=wave.order)
+            file = space.excerpt(file, wave.data.start, wave.data.stop, head=head)
+        return file, wav.read(wave.fmt, wave.metadata, wave.order), wave.warnings
+    if header := read_header(file):
+        if header.mended:
+            file = space.excerpt(file, header.data.start, header.data.stop, head=header.mended)
+        readers = {"AIFF": apple.read_aiff, "CAF": apple.read_caf, "W64": wav.read_w64}
+        metadata = readers[header.container](header.chunks) if header.container in readers else Metadata()
+        return file, metadata, header.warnings
+    return file, vorbis.read(file) or id3.read(file), ()
+
+
+def _decompressed(sound: soundfile.SoundFile, space: Workspace, wishes: Wishes) -> tuple[soundfile.SoundFile, bool]:
+    """Decode once from start to end, as codecs seek inexactly or not at all. Also gives whether it broke off."""
+    copy, frames, damaged = space.file(), 0, False
+    sound.seekable = lambda: False  # else soundfile seeks after each read, which makes an MP3 click
+    try:
+        while len(block := sound.read(STEP, dtype="float32")):
+            copy.write(np.asarray(block, "<f4").tobytes())
+            frames += len(block)
+            if wishes.is_rir:
+                limits.check_rir_length(frames, sound.samplerate)
+    except soundfile.LibsndfileError:
+        damaged = True
+    if damaged and frames == 0:
+        raise InputError("is damaged: none of its audio can be decoded. Copy or export it again.")
+    short = frames + STEP < sound.frames < UNKNOWN_LENGTH
+    return space.floats(copy, sound.samplerate, sound.channels), damaged or short
+
+
+def _named(file: BinaryIO, space: Workspace) -> Path:
+    """ffmpeg has to seek in an m4a, and for that it needs a name."""
+    path = space.named_folder() / "piped"
+    with path.open("wb") as named:
+        shutil.copyfileobj(space.reopened(file), named)
+    return path
+
+
+def _by_ffmpeg(path: Path, space: Workspace, wishes: Wishes) -> Decoded:
+    if not ffmpeg.is_installed():
+        raise InputError(
+            f"not a readable WAV, FLAC, AIFF, Ogg or MP3 file. For m4a, video and other formats, {ffmpeg.INSTALL}"
+        )
+    copy = space.file()
+    try:
+        track = tracks.choose(path, wishes.track)
+        warnings = tracks.decode(track, copy, seconds=limits.MAX_RIR_SECONDS + 1 if wishes.is_rir else None)
+    except ffmpeg.Failure as failure:
+        raise InputError(f"cannot be read as audio (ffmpeg: {failure}). Check that it plays.") from None
+    wave = riff.read_wave(copy)
+    mask = wav.read(wave.fmt, (), wave.order).channel_mask if wave else 0
+    sound = space.sound(copy)
+
+    early = track.origin - track.start
+    if early > 0 and not wishes.from_picture:
+        early = 0
+    if early > NOTICED_SECONDS:
+        warnings.append(f"{early:.2f} s of sound before the picture are left out. Write a video to keep them.")
+    if wishes.track is None:
+        warnings += tracks.others_warning(track)
+    metadata = probed.describe(track.movie, track.stream, sound.samplerate, origin=track.start + early)
+    metadata = replace(metadata, channel_mask=0 if mask in (layouts.MONO, layouts.STEREO) else mask)
+    lead = -round(early * sound.samplerate)
+    return Decoded(sound, "PCM_24", metadata, tuple(warnings), lead=lead, track=track)  # enough for any soundtrack
+
+
+class _Part(NamedTuple):
+    decoded: Decoded  # closed, but for its facts
+    rate: int
+    channels: int
+    start: int  # its bytes among the decoded parts
+    stop: int
+
+
+def _joined(file: BinaryIO, bounds: list[int], space: Workspace, wishes: Wishes) -> Decoded:
+    """All parts in a row, at the highest of their rates and channel counts, with the first one's metadata."""
+    samples, parts, warnings = space.file(), list[_Part](), list[str]()
+    for number, (start, stop) in enumerate(pairwise(bounds), 1):
+        with ExitStack() as stack:
+            own, position = Workspace(stack, space.folder), samples.tell()
+            try:
+                part = _single(own.excerpt(file, start, stop), None, own, wishes)
+            except InputError as error:
+                if not parts and stop == bounds[-1]:
+                    raise
+                warnings.append(f"part {number} of the {len(bounds) - 1} that were joined is left out: {error}")
+                continue
+            samples.writelines(block.astype("<f4").tobytes() for block in part.blocks(0, part.frames))
+            parts.append(_Part(part, part.sound.samplerate, part.sound.channels, position, samples.tell()))
+            warnings += [f"part {number}: {warning}" for warning in part.warnings]
+
+    rate, channels = max(part.rate for part in parts), max(part.channels for part in parts)
+    metadata = parts[0].decoded.metadata
+    if any((part.rate, part.channels) != (rate, channels) for part in parts):
+        samples = _conformed(samples, parts, rate, channels, space)
+        metadata = metadata.at_rate(parts[0].rate, rate).without_channel_layout()
+        warnings.append(f"its format changes on the way, so all of it is read as {channels} x {rate} Hz.")
+    return Decoded(space.floats(samples, rate, channels), parts[0].decoded.subtype, metadata, tuple(warnings))
+
+
+def _conformed(samples: BinaryIO, parts: list[_Part], rate: int, channels: int, space: Workspace) -> BinaryIO:
+    """A mono part goes to every channel. Any other keeps its own, and leaves the rest silent."""
+    copy = space.file()
+    for part in parts:
+        with ExitStack() as stack:
+            own = Workspace(stack, space.folder)
+            sound = own.floats(own.excerpt(samples, part.start, part.stop), part.rate, part.channels)
+            for block in resampled(sound.blocks(16 * STEP, always_2d=True), part.rate, rate):
+                wide = np.pad(
+                    block, ((0, 0), (0, channels - part.channels)), "constant" if part.channels > 1 else "edge"
+                )
+                copy.write(wide.astype("<f4").tobytes())
+    return copy

@@ -13,13 +13,16 @@ LOSSLESS = {
     ".w64": "W64",
     ".au": "AU",
 }
-CONTAINERS = {**LOSSLESS, ".ogg": "OGG", ".oga": "OGG", ".opus": "OPUS", ".mp3": "MP3"}
+CONTAINERS = {**LOSSLESS, ".ogg": "OGG", ".oga": "OGG", ".opus": "OPUS", ".mp3": "MP3", ".m4a": "M4A", ".m4b": "M4A"}
+CONTAINERS |= {".mp4": "MP4", ".m4v": "MP4", ".mov": "MOV", ".mkv": "MKV"}
+VIDEO = ("MP4", "MOV", "MKV")
+BY_FFMPEG = ("M4A", *VIDEO)
 
 # What a folder is searched for. A file that is named on its own may have any extension.
 AUDIO_EXTENSIONS = {
     *CONTAINERS,
-    *(".aac", ".ac3", ".amr", ".ape", ".m4a", ".m4b", ".mka", ".mp2", ".sph", ".wma", ".wv"),
-    *(".3gp", ".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpg", ".mts", ".mxf", ".webm", ".wmv"),
+    *(".aac", ".ac3", ".amr", ".ape", ".mka", ".mp2", ".sph", ".wma", ".wv"),
+    *(".3gp", ".avi", ".mpg", ".mts", ".mxf", ".webm", ".wmv"),
 }
 
 BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
@@ -33,6 +36,16 @@ SUBTYPES = {
     "OGG": ("VORBIS",),
     "OPUS": ("OPUS",),
     "MP3": ("MPEG_LAYER_III",),
+    **dict.fromkeys(("M4A", "MP4"), ("AAC", "PCM_16", "PCM_24")),  # the last two as Apple Lossless
+    **dict.fromkeys(("MOV", "MKV"), ("PCM_16", "PCM_24", "PCM_32", "FLOAT")),
+}
+
+# The codecs that have only some sample rates.
+_MPEG_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+RATES = {
+    "OPUS": (8000, 12000, 16000, 24000, 48000),
+    "MPEG_LAYER_III": _MPEG_RATES,
+    "AAC": (*_MPEG_RATES, 64000, 88200, 96000),
 }
 
 
@@ -40,15 +53,21 @@ def container_for(path: Path, subtype: str | None = None) -> str:
     """The container that the name `path` asks for, provided that it can hold `subtype`."""
     container = "WAV" if path == STREAM else CONTAINERS.get(path.suffix.lower())
     if container is None:
-        raise SettingsError(f"{path}: the extension picks the format. Use .wav, .flac, .aiff, .ogg, .opus or .mp3.")
+        choices = ".wav, .flac, .aiff, .ogg, .opus, .mp3, .m4a, .mp4, .mov or .mkv"
+        raise SettingsError(f"{path}: the extension picks the format. Use {choices}.")
     if subtype and subtype not in SUBTYPES[container]:
         choices = ", ".join(SUBTYPES[container])
         raise SettingsError(f"{path}: {container} cannot hold {subtype} samples, only {choices}. Change --subtype.")
     return container
 
 
-def nearest_subtype(subtype: str, container: str) -> str:
-    """An input's `subtype`, or the nearest that `container` holds. Lossy audio is not compressed a second time."""
+def nearest_subtype(subtype: str, container: str, *, lossless: bool = False) -> str:
+    """An input's `subtype`, or the nearest that `container` holds. Lossy audio is not compressed a second time.
+
+    MP4 is the exception: it gets AAC, which every player has, unless it is to be `lossless`.
+    """
+    if "AAC" in SUBTYPES[container] and not lossless:
+        return "AAC"
     if subtype in ("PCM_U8", "PCM_S8"):
         nearest = SUBTYPES[container][0]
     elif subtype.endswith(("_20", "_24", "_32", "FLOAT", "DOUBLE")) and not subtype.startswith(("G72", "NMS")):

@@ -1,17 +1,22 @@
 """Reading recordings and RIRs. Formats are told by content, and every error and warning names its file."""
 
+import shutil
+import stat
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import BinaryIO, NamedTuple, Self
 
 import numpy as np
 import soundfile
 
 from epilog_cli.audio import limits
-from epilog_cli.audio.decode import Decoder
+from epilog_cli.audio.decode import Wishes, decode
+from epilog_cli.audio.workspace import Workspace
 from epilog_cli.system.errors import InputError, SettingsError
-from epilog_cli.system.files import REMEDIES, STREAM
+from epilog_cli.system.files import NO_ROOM, REMEDIES, STREAM
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -25,31 +30,31 @@ class Sound(NamedTuple):
 class Reader:
     """Random access to an audio file of any length, from one thread at a time."""
 
-    def __init__(self, path: Path, *, folder: Path | None = None, is_rir: bool = False) -> None:
+    def __init__(self, path: Path, wishes: Wishes, folder: Path | None = None) -> None:
         self.name = "stdin" if path == STREAM else str(path)
-        with _naming(self.name), ExitStack() as stack:
-            decoder = Decoder(path, stack, folder=folder, is_rir=is_rir)
+        with _naming(self.name, folder), ExitStack() as stack:
+            space = Workspace(stack, folder)
+            file, named = _seekable(path, space)
+            if not file.read(1):
+                raise InputError("is empty (0 bytes). Check how it was made or copied.")
+            self._decoded = decoded = decode(file, named, space, wishes)
+            if decoded.frames == 0:
+                raise InputError("holds no audio, only a header. Check how it was recorded or exported.")
+            if wishes.is_rir:
+                limits.check_rir_length(decoded.frames, decoded.sound.samplerate)
             self._stack = stack.pop_all()
-        self._sound = decoder.sound
-        self.rate: int = decoder.sound.samplerate
-        self.frames: int = decoder.sound.frames
-        self.channels: int = decoder.sound.channels
-        self.subtype = decoder.subtype
-        self.metadata = decoder.metadata
-        self.warnings = [f"{self.name}: {warning}" for warning in decoder.warnings]
+        self.rate: int = decoded.sound.samplerate
+        self.channels: int = decoded.sound.channels
+        self.frames, self.subtype = decoded.frames, decoded.subtype
+        self.metadata, self.track = decoded.metadata, decoded.track
+        self.warnings = [f"{self.name}: {warning}" for warning in decoded.warnings]
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Those of the frames from `start` up to `stop` that the file has: (frames, channels), float64, finite."""
         start = min(max(start, 0), self.frames)
         count = max(min(stop, self.frames) - start, 0)
         with _naming(self.name):
-            self._sound.seek(start)
-            if self._sound.subtype == "PCM_16":  # NumPy converts these four times as fast as libsndfile
-                samples = self._sound.read(count, "int16", always_2d=True) * 2.0**-15
-            else:
-                samples = self._sound.read(count, always_2d=True)
-            if len(samples) < count:
-                raise InputError("became shorter while it was read. Try again once it is complete.")
+            samples = self._decoded.read(start, count)
             _check_finite(samples, self.rate, start)
         return samples
 
@@ -60,14 +65,18 @@ class Reader:
         self._stack.close()
 
 
-def open_audio(path: Path, *, folder: Path | None = None) -> Reader:
-    """Open a file, or stdin for "-". Any temporary copy goes into `folder`, by default the system's."""
-    return Reader(path, folder=folder)
+def open_audio(path: Path, *, folder: Path | None = None, track: int | None = None, for_video: bool = False) -> Reader:
+    """Open a file, or stdin for "-". Any temporary copy goes into `folder`; if that is full, the OSError passes.
+
+    A video gives its default audio track or the one numbered `track`, from its first picture on. `for_video` keeps any
+    sound before that picture too.
+    """
+    return Reader(path, Wishes(track, from_picture=not for_video), folder)
 
 
 def read_audio(path: Path) -> Sound:
     """A whole file in memory."""
-    return _read_whole(Reader(path))
+    return _read_whole(Reader(path, Wishes()))
 
 
 def read_rir(path: Path, *, measurement: int | None = None) -> Sound:
@@ -75,12 +84,30 @@ def read_rir(path: Path, *, measurement: int | None = None) -> Sound:
     if _is_hdf5(path):
         rir = _read_sofa(path, measurement)
     else:
-        rir = _read_whole(Reader(path, is_rir=True))
+        rir = _read_whole(Reader(path, Wishes(is_rir=True)))
         if measurement not in (None, 1):
             raise SettingsError(f"{path}: only a SOFA file has several measurements. Leave that option out.")
     if not rir.samples.any():
         raise InputError(f"{path}: the RIR is silent, all of its samples are zero. Measure or export it again.")
     return rir
+
+
+def _seekable(path: Path, space: Workspace) -> tuple[BinaryIO, Path | None]:
+    """The file itself with its path, or a copy of all that comes through it if it is a pipe."""
+    if path == STREAM:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("nothing is piped in. Pipe audio to epilog, or name a file.")
+        pipe = sys.stdin.buffer
+    elif stat.S_ISFIFO(path.stat().st_mode):
+        pipe = space.stack.enter_context(path.open("rb"))
+    elif path.is_file():
+        return space.stack.enter_context(path.open("rb")), path.resolve()  # ffmpeg has another /dev/stdin
+    else:
+        raise InputError(f"is a {'folder' if path.is_dir() else 'device'}. Name an audio file.")
+    copy = space.file()
+    shutil.copyfileobj(pipe, copy)
+    copy.seek(0)
+    return copy, None
 
 
 def _read_whole(reader: Reader) -> Sound:
@@ -117,8 +144,8 @@ def _check_finite(samples: np.ndarray, rate: int, start: int) -> None:
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
-    """Give whatever goes wrong in reading as one line about the file `name`."""
+def _naming(name: str, folder: Path | None = None) -> Iterator[None]:
+    """Give whatever goes wrong in reading as one line about the file `name`. A full disk is not that file's fault."""
     try:
         yield
     except InputError as error:
@@ -127,6 +154,11 @@ def _naming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: no such file. Check the path.") from error
     except OSError as error:
         remedy = REMEDIES.get(error.errno or 0, "Check the file and its permissions.")
+        if error.errno in NO_ROOM and folder:
+            raise
+        if error.errno in NO_ROOM:
+            cause = f"no room for a temporary copy of {name} ({error.strerror})"
+            raise InputError(f"{tempfile.gettempdir()}: {cause}. Free some space, or set TMPDIR.") from error
         raise InputError(f"{name}: cannot be read ({error.strerror}). {remedy}") from error
     except soundfile.LibsndfileError as error:
         raise InputError(f"{name}: cannot be decoded ({error.error_string.rstrip('.')}). Export it again.") from error

@@ -10,6 +10,8 @@ from epilog_cli.system.errors import InputError
 
 BYTE_ORDERS = {b"RIFF": "<", b"RIFX": ">", b"RF64": "<", b"BW64": "<"}
 EXTENSIBLE = 0xFFFE
+GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")  # of an extensible format, after the tag of its samples
+AMBISONIC_TAIL = bytes.fromhex("2107d3118644c8c1ca000000")  # the same for B-format
 MAX_SIZE = 0xFFFFFFFF  # the most that a size field holds; also stands for "see ds64" and "unknown"
 
 # Metadata that stays true of the restored audio. Peaks, overviews and checksums do not.
@@ -17,6 +19,7 @@ KEPT = (b"bext", b"iXML", b"cue ", b"LIST", b"id3 ", b"ID3 ", b"smpl", b"plst", 
 MAX_METADATA = 16 << 20  # bytes
 MAX_CHUNKS = 4096
 TAIL = 1 << 20  # bytes at the end of a file that are searched for chunks where the audio's length is lost
+TAGS = (b"ID3", b"TAG", b"APETAGEX")  # that some programs append to any file
 CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 
 
@@ -55,17 +58,10 @@ class Wave(NamedTuple):
     def rate(self) -> int:
         return struct.unpack_from(self.order + "I", self.fmt, 4)[0]
 
-    @property
-    def channel_mask(self) -> int:
-        """Which loudspeaker each channel belongs to; 0 where the file does not say."""
-        if len(self.fmt) < 24 or struct.unpack_from(self.order + "H", self.fmt)[0] != EXTENSIBLE:
-            return 0
-        return struct.unpack_from(self.order + "I", self.fmt, 20)[0]
-
 
 def read_wave(file: BinaryIO) -> Wave | None:
     """The layout of `file`, or None if it is no WAV. Time and memory are bounded, whatever the file holds."""
-    head = _read(file, 0, 36)
+    head = read_at(file, 0, 36)
     if head[:4] not in BYTE_ORDERS or head[8:12] != b"WAVE":
         return None
     order, end = BYTE_ORDERS[head[:4]], file.seek(0, os.SEEK_END)
@@ -82,14 +78,14 @@ def read_wave(file: BinaryIO) -> Wave | None:
     data = declared._replace(size=_audio_end(file, order, declared, riff_size + 8, end) - declared.start)
     spans = before + list(_walk(file, order, _next_chunk(file, data), end))
 
-    fmt = next((_read(file, span.start, min(span.size, 1024)) for span in spans if span.name == b"fmt "), b"")
+    fmt = next((read_at(file, span.start, min(span.size, 1024)) for span in spans if span.name == b"fmt "), b"")
     if len(fmt) < 16:
         raise InputError("a WAV file whose header does not give its sample format. Copy or export it again.")
     metadata, lost = _read_metadata(file, spans, end)
     sizes_hold = data == declared and riff_size + 8 >= data.stop and not lost
     in_order = any(span.name == b"fmt " for span in before) and all(span.start % 2 == 0 for span in (*before, data))
     regular = sizes_hold and in_order and head[:4] != b"BW64"
-    return Wave(order, fmt, data, metadata, regular, (*_length_warning(declared, data), *lost))
+    return Wave(order, fmt, data, metadata, regular, (*length_warning(declared, data), *lost))
 
 
 def header(fmt: bytes, chunks: Iterable[Chunk], *, data_size: int, frames: int, order: str = "<") -> bytes:
@@ -109,9 +105,19 @@ def pack(chunk: Chunk, order: str = "<") -> bytes:
     return struct.pack(order + "4sI", chunk.name, len(chunk.body)) + chunk.body + bytes(len(chunk.body) % 2)
 
 
-def _read(file: BinaryIO, start: int, size: int) -> bytes:
+def read_at(file: BinaryIO, start: int, size: int) -> bytes:
     file.seek(start)
     return file.read(size)
+
+
+def find(file: BinaryIO, pattern: bytes, start: int) -> int | None:
+    """The position of `pattern` from `start` on. It is mostly near, so the steps begin small."""
+    step = 1024
+    while len(data := read_at(file, start, step + len(pattern) - 1)) >= len(pattern):
+        if pattern in data:
+            return start + data.index(pattern)
+        start, step = start + step, min(2 * step, TAIL)
+    return None
 
 
 def _walk(file: BinaryIO, order: str, position: int, end: int) -> Iterator[Span]:
@@ -119,7 +125,7 @@ def _walk(file: BinaryIO, order: str, position: int, end: int) -> Iterator[Span]
     for _ in range(MAX_CHUNKS):
         if position + 8 > end:
             return
-        name, size = struct.unpack(order + "4sI", _read(file, position, 8))
+        name, size = struct.unpack(order + "4sI", read_at(file, position, 8))
         if not name.isascii() or not name.decode().isprintable():
             return
         span = Span(name, position + 8, size)
@@ -131,7 +137,7 @@ def _next_chunk(file: BinaryIO, span: Span) -> int:
     """A chunk of odd size is followed by a pad byte, which some writers forget and others do not clear."""
     if span.size % 2 == 0:
         return span.stop
-    following = _read(file, span.stop, 4)
+    following = read_at(file, span.stop, 4)
     return span.stop if following in (b"fmt ", b"data", b"fact", b"JUNK", b"junk", *KEPT) else span.stop + 1
 
 
@@ -144,8 +150,8 @@ def _audio_end(file: BinaryIO, order: str, data: Span, riff_end: int, end: int) 
     if following and CHUNK_NAME.fullmatch(following.name) and following.stop <= end:
         return data.stop
     if data.size > 0:
-        rest = _read(file, position, TAIL)
-        padding_or_tag = len(rest) < 512 or not any(rest) or rest.startswith((b"ID3", b"TAG", b"APETAGEX", *KEPT))
+        rest = read_at(file, position, TAIL)
+        padding_or_tag = len(rest) < 512 or not any(rest) or rest.startswith(TAGS + KEPT)
         if padding_or_tag or (position < riff_end <= end and end <= MAX_SIZE):
             return data.stop
     return _trailing_chunks(file, order, data.stop, end)
@@ -154,7 +160,7 @@ def _audio_end(file: BinaryIO, order: str, data: Span, riff_end: int, end: int) 
 def _trailing_chunks(file: BinaryIO, order: str, start: int, end: int) -> int:
     """Where a run of chunks begins that ends just where the file does, or `end`: metadata must not be played."""
     start = max(start, end - TAIL)
-    matches = re.finditer(b"|".join(KEPT), _read(file, start, TAIL))
+    matches = re.finditer(b"|".join(KEPT), read_at(file, start, TAIL))
     for match, _ in zip(matches, range(16), strict=False):
         spans = list(_walk(file, order, start + match.start(), end))
         if spans and end - 1 <= spans[-1].stop <= end:
@@ -167,7 +173,7 @@ def _read_metadata(file: BinaryIO, spans: list[Span], end: int) -> tuple[tuple[C
     chunks, lost, room = [], set(), MAX_METADATA
     for span in spans:
         if span.name in KEPT and span.stop <= end and span.size <= room:
-            chunks.append(Chunk(span.name, _read(file, span.start, span.size)))
+            chunks.append(Chunk(span.name, read_at(file, span.start, span.size)))
             room -= span.size
         elif span.name in KEPT:
             lost.add(span.name.decode().strip())
@@ -177,7 +183,7 @@ def _read_metadata(file: BinaryIO, spans: list[Span], end: int) -> tuple[tuple[C
     return tuple(chunks), [warning] if lost else []
 
 
-def _length_warning(declared: Span, data: Span) -> list[str]:
+def length_warning(declared: Span, data: Span) -> list[str]:
     if data == declared:
         return []
     if (

@@ -1,78 +1,84 @@
-"""Writing audio, chunk by chunk.
+"""Writing audio, chunk by chunk: WAV by `wav_writer.py`, videos and m4a by `mux.py`, and the rest by libsndfile."""
 
-WAV is written here, front to back, because libsndfile drops an editor's metadata, cannot write WAV to a pipe and does
-not turn to RF64 by itself. It writes the other containers.
-"""
-
-import functools
 import io
 import os
+import shutil
 import struct
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
+from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
-from epilog_cli.audio import riff
-from epilog_cli.audio.formats import BITS, container_for
-from epilog_cli.audio.metadata import Metadata
+from epilog_cli.audio import ffmpeg, layouts, mux, riff
+from epilog_cli.audio.encoding import PLAIN_TAGS, Encoding
+from epilog_cli.audio.formats import BITS, BY_FFMPEG, container_for
+from epilog_cli.audio.metadata import apple, id3, vorbis
+from epilog_cli.audio.metadata.model import by_name
+from epilog_cli.audio.rates import resampled
+from epilog_cli.audio.wav_writer import quantise, wav_bytes
+from epilog_cli.audio.workspace import Workspace
 from epilog_cli.system.errors import InputError
 from epilog_cli.system.files import atomic, check_outputs
 
-PCM = 1
-FORMAT_TAGS = {"FLOAT": 3, "DOUBLE": 3, "ALAW": 6, "ULAW": 7}
-GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
 STEP = 1 << 15  # frames encoded at a time; libsndfile's Vorbis encoder overflows the stack on long writes
+MP4_CHANNELS = 8
 
 
-@dataclass(frozen=True)
-class Encoding:
-    """All that must be known of a file before its first sample."""
-
-    container: str  # a key of formats.SUBTYPES
-    subtype: str
-    rate: int
-    channels: int
-    frames: int
-    metadata: Metadata = field(default_factory=Metadata)
-
-    def check(self) -> None:
-        """Refuse what the container cannot hold, such as nine channels of FLAC or an MP3 at 96 kHz."""
-        if self.container == "WAV":
-            return
-        if self.container == "AIFF" and self.data_size > riff.MAX_SIZE - (1 << 20):
-            raise InputError("AIFF cannot hold more than 4 GiB. Write a .wav instead.")
+def check(encoding: Encoding) -> None:
+    """Refuse what the container cannot hold, such as nine channels of FLAC."""
+    container, channels = encoding.container, encoding.channels
+    audio = f"{channels} channel{'s' * (channels > 1)} at {encoding.rate} Hz"
+    refusal = InputError(f"{container} cannot hold {audio}. Write a .wav instead.")
+    if container == "AIFF" and encoding.data_size > riff.MAX_SIZE - 2 * riff.MAX_METADATA:
+        raise InputError("AIFF cannot hold more than 4 GiB. Write a .wav instead.")
+    if container in ("M4A", "MP4") and channels > MP4_CHANNELS:
+        raise refusal
+    if container in BY_FFMPEG and not ffmpeg.is_installed():
+        raise InputError(f"{container} is written by ffmpeg. Write a .wav instead, or {ffmpeg.INSTALL}")
+    if container not in ("WAV", *BY_FFMPEG):
         try:
-            with _open(io.BytesIO(), self) as sound:
-                sound.write(np.zeros((1, self.channels)))
+            with _open(io.BytesIO(), encoding) as sound:
+                sound.write(np.zeros((1, channels)))
         except soundfile.LibsndfileError as error:
-            audio = f"{self.channels} channel{'s' * (self.channels > 1)} at {self.rate} Hz"
-            raise InputError(f"{self.container} cannot hold {audio}. Write a .wav instead.") from error
-
-    @property
-    def data_size(self) -> int:
-        return self.frames * self.channels * BITS[self.subtype] // 8
+            raise refusal from error
 
 
 def write_audio(path: Path, samples: np.ndarray, rate: int, *, subtype: str, force: bool) -> None:
     """Write `samples`, (frames,) or (frames, channels), whole or not at all. The extension picks the container."""
     samples = samples[:, None] if samples.ndim == 1 else samples
     encoding = Encoding(container_for(path, subtype), subtype, rate, samples.shape[1], len(samples))
-    encoding.check()
+    check(encoding)
     check_outputs([path], protected=[], force=force)
-    with atomic(path, force=force) as temporary, temporary.open("w+b") as file:
-        write_stream(file, [samples], encoding)
+    with atomic(path, force=force) as temporary:
+        write_file(temporary, [samples], encoding)
 
 
-def write_stream(file: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encoding) -> None:
-    """Write `chunks`, each (frames, channels) with full scale at 1. For a WAV, `file` may be a pipe."""
-    write = _write_wav if encoding.container == "WAV" else _write_with_libsndfile
-    write(file, _checked(chunks, encoding.frames), encoding)
-    file.flush()
+def write_stream(pipe: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encoding) -> None:
+    """Write `chunks`, each (frames, channels) with full scale at 1, as a WAV."""
+    pipe.writelines(wav_bytes(_checked(chunks, encoding.frames), encoding))
+    pipe.flush()
+
+
+def write_file(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding) -> list[str]:
+    """The same in any container. Returns the metadata that turned out to have no place in it."""
+    if encoding.container == "WAV":
+        with path.open("wb") as file:
+            write_stream(file, chunks, encoding)
+        return []
+    chunks = resampled(_checked(chunks, encoding.frames), encoding.rate, encoding.stored_rate)
+    with ExitStack() as stack:
+        space = Workspace(stack, path.parent)
+        try:
+            if encoding.container in BY_FFMPEG:
+                return mux.write(path, chunks, encoding, space.named_folder())
+            if encoding.container in ("OGG", "OPUS"):
+                return _write_ogg(path, chunks, encoding, space)
+        except ffmpeg.Failure as failure:
+            raise InputError(f"cannot be written (ffmpeg: {failure}). Write a .wav instead.") from None
+        return _write_tagged(stack.enter_context(path.open("w+b")), chunks, encoding, space)
 
 
 def _checked(chunks: Iterable[np.ndarray], frames: int) -> Iterator[np.ndarray]:
@@ -87,67 +93,58 @@ def _checked(chunks: Iterable[np.ndarray], frames: int) -> Iterator[np.ndarray]:
         raise ValueError(f"the audio to write is off its length by {-frames} frames")
 
 
-def _write_wav(file: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encoding) -> None:
-    extras = list(encoding.metadata.wav_chunks())
-    if encoding.subtype in FORMAT_TAGS:
-        extras.insert(0, riff.Chunk(b"fact", struct.pack("<I", min(encoding.frames, riff.MAX_SIZE))))
-    file.write(riff.header(_fmt(encoding), extras, data_size=encoding.data_size, frames=encoding.frames))
-    for chunk in chunks:
-        file.write(_encode(chunk, encoding.subtype).tobytes())
-    file.write(bytes(encoding.data_size % 2))
+def _write_tagged(file: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encoding, space: Workspace) -> list[str]:
+    """libsndfile writes the audio bare, as it knows few tags and garbles some. They are put before or after it."""
+    metadata, rate, channels, frames = encoding.metadata, encoding.rate, encoding.channels, encoding.frames
+    if encoding.container == "FLAC" and (blocks := vorbis.flac_blocks(metadata, rate, channels, frames)):
+        fitting = [block for block in blocks if len(block[1]) < vorbis.MAX_BLOCK]
+        vorbis.copy_flac(_encode(space.file(), chunks, encoding), file, fitting)
+        return ["cover"] if fitting != blocks else []
+    if encoding.container == "MP3" and (tag := id3.write(metadata, rate, frames, chapters=True)):
+        file.write(tag)
+        shutil.copyfileobj(space.reopened(_encode(space.file(), chunks, encoding)), file)
+        return []
+    size = _encode(file, chunks, encoding).seek(0, os.SEEK_END)
+    if encoding.container == "AIFF" and (tail := apple.aiff_chunks(metadata, rate, channels, frames)):
+        size += file.write(bytes(size % 2) + tail)
+        file.seek(4)
+        file.write(struct.pack(">I", size - 8))
+    if encoding.container == "CAF" and (tail := apple.caf_chunks(metadata, channels)):
+        file.seek(size - encoding.data_size % 2)  # libsndfile pads the audio, which CAF does not
+        file.write(tail)
+    return []
 
 
-def _fmt(encoding: Encoding) -> bytes:
-    """The body of the format chunk: extensible only for a channel mask, as more programs read the plain kind."""
-    tag, bits = FORMAT_TAGS.get(encoding.subtype, PCM), BITS[encoding.subtype]
-    frame_size = encoding.channels * bits // 8
-    common = struct.pack("<HIIHH", encoding.channels, encoding.rate, encoding.rate * frame_size, frame_size, bits)
-    if mask := encoding.metadata.channel_mask:
-        return struct.pack("<H", riff.EXTENSIBLE) + common + struct.pack("<HHIH", 22, bits, mask, tag) + GUID_TAIL
-    return struct.pack("<H", tag) + common + (b"" if tag == PCM else bytes(2))
+def _write_ogg(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, space: Workspace) -> list[str]:
+    metadata, order = encoding.metadata, layouts.OGG_ORDERS.get(encoding.channels, slice(None))
+    texts = by_name(metadata.all_tags)
+    plain = {"tracknumber" if name == "track" else name: text for name, text in texts.items() if name in PLAIN_TAGS}
+    rich = (len(plain) < len(texts) or metadata.pictures or metadata.markers) and ffmpeg.is_installed()
+    bare = space.named_folder() / "bare" if rich else path
+    with bare.open("w+b") as file:
+        _encode(file, (chunk[:, order] for chunk in chunks), encoding, plain)
+    if rich:
+        mux.tag_ogg(bare, path, encoding, bare.parent)
+    return ["further pictures"] if rich and len(metadata.pictures) > 1 else []
 
 
-def _encode(chunk: np.ndarray, subtype: str) -> np.ndarray:
-    """An array whose bytes are the samples as a WAV holds them."""
-    if subtype in ("FLOAT", "DOUBLE"):
-        return chunk.astype(f"<f{BITS[subtype] // 8}")
-    if subtype in ("ULAW", "ALAW"):
-        return _companding_table(subtype)[_quantise(chunk, 16) + 32767]
-    if subtype == "PCM_U8":
-        return (_quantise(chunk, 8) + 128).astype(np.uint8)
-    if subtype == "PCM_24":
-        return _quantise(chunk, 24).reshape(-1, 1).view(np.uint8)[:, :3]
-    return _quantise(chunk, BITS[subtype]).astype(f"<i{BITS[subtype] // 8}")
-
-
-def _quantise(chunk: np.ndarray, bits: int) -> np.ndarray:
-    """The nearest whole numbers of `bits` bits, as int32. The range is symmetric, so that none reads back as -1."""
-    scale = 2.0 ** (bits - 1)
-    scaled = np.multiply(chunk, scale, dtype=float).clip(1 - scale, scale - 1)
-    return np.rint(scaled, out=scaled).astype("<i4", order="C")
-
-
-@functools.cache
-def _companding_table(subtype: str) -> np.ndarray:
-    """libsndfile's G.711 byte for each value from -32767 to 32767."""
-    table = io.BytesIO()
-    soundfile.write(table, np.arange(-32767, 32768, dtype=np.int16), 8000, subtype, format="RAW")
-    return np.frombuffer(table.getvalue(), np.uint8)
-
-
-def _write_with_libsndfile(file: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encoding) -> None:
+def _encode(
+    file: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encoding, strings: dict[str, str] | None = None
+) -> BinaryIO:
+    """libsndfile only borrows the descriptor, so that none stays open: Windows does not rename an open file."""
     bits = BITS[encoding.subtype] if encoding.subtype.startswith("PCM") else None
     try:
-        with _open(os.dup(file.fileno()), encoding) as sound:
-            for name, text in encoding.metadata.tags.items():
-                with suppress(soundfile.LibsndfileError):  # not every container has tags
-                    setattr(sound, name, text)
+        with _open(file.fileno(), encoding) as sound:
+            for name, text in (strings or {}).items():
+                setattr(sound, name, text)
             for chunk in chunks:
-                sound.write(_quantise(chunk, bits) << (32 - bits) if bits else chunk)
+                for step in np.split(chunk, range(STEP, len(chunk), STEP)):
+                    sound.write(quantise(step, bits) << (32 - bits) if bits else step)
     except (soundfile.LibsndfileError, AssertionError):  # soundfile asserts that all was written
         _check_room(file)
         raise
     _check_room(file)
+    return file
 
 
 def _check_room(file: BinaryIO) -> None:
@@ -160,4 +157,5 @@ def _check_room(file: BinaryIO) -> None:
 
 def _open(file: int | BinaryIO, encoding: Encoding) -> soundfile.SoundFile:
     container = "OGG" if encoding.container == "OPUS" else encoding.container
-    return soundfile.SoundFile(file, "w", encoding.rate, encoding.channels, encoding.subtype, format=container)
+    layout = encoding.stored_rate, encoding.channels, encoding.subtype
+    return soundfile.SoundFile(file, "w", *layout, format=container, closefd=False)

@@ -15,6 +15,7 @@ EXAMPLES = """\b
 Examples:
   epilog dereverb talk.wav --rir room.wav
   epilog dereverb talk.m4a -o dry.flac --mix 0.8
+  epilog dereverb interview.mov -o dry.mov
   epilog dereverb takes/ --rir room.wav --out-dir clean/ --skip-existing
   epilog dereverb --manifest corpus.csv --jobs 8 --json > results.jsonl
   cat talk.wav | epilog dereverb - --rir room.wav -o - > dry.wav
@@ -50,6 +51,7 @@ FILE, FILE_OR_STREAM, COUNT = FileName(), FileName(stream=True), click.IntRange(
 @click.command(epilog=EXAMPLES, no_args_is_help=True)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=FILE_OR_STREAM)
 @click.option("--rir", type=FILE_OR_STREAM, help="The room's impulse response. Without one, epilog works blind.")
+@click.option("--track", type=COUNT, metavar="N", help="A video's audio track, from 1. Default: the one it plays.")
 @click.option("-o", "--output", type=FILE_OR_STREAM, help="Where to write; the extension picks the format.")
 @click.option("--out-dir", type=FILE, metavar="DIR", help="Write here. A file keeps its name, a folder its tree.")
 @click.option("--force", is_flag=True, help="Replace existing outputs. An input is never replaced.")

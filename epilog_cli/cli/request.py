@@ -29,6 +29,7 @@ class Request(NamedTuple):
     rir: Path | None
     rir_channel: tuple[int, ...] | None
     rir_measurement: int | None
+    track: int | None
     output: Path | None
     out_dir: Path | None
     subtype: str | None
@@ -58,7 +59,7 @@ class Request(NamedTuple):
     def run(self, settings: Settings) -> int:
         """Do the work and return the exit code."""
         options = Options(
-            settings, self.rir_channel, self.rir_measurement, self.subtype, self.force, self.skip_existing
+            settings, self.rir_channel, self.rir_measurement, self.subtype, self.force, self.skip_existing, self.track
         )
         batch, earlier = self._files()
         also_read = [path for path in (self.rir, self.config, self.manifest) if path]

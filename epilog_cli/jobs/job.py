@@ -31,6 +31,7 @@ class Options(NamedTuple):
     subtype: str | None = None
     force: bool = False
     resume: bool = False  # a log that an interrupted run left may be replaced
+    track: int | None = None
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from epilog_cli.audio.formats import container_for, nearest_subtype
+from epilog_cli.audio.encoding import Encoding
+from epilog_cli.audio.formats import VIDEO, container_for
+from epilog_cli.audio.output import encoding_for, output_warnings
 from epilog_cli.audio.read import Reader, open_audio
-from epilog_cli.audio.write import Encoding, write_stream
+from epilog_cli.audio.write import write_file, write_stream
 from epilog_cli.jobs import log
 from epilog_cli.jobs.job import Files, Options, Outcome, failure
 from epilog_cli.jobs.rooms import load_room
@@ -54,10 +56,11 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
     started = time.perf_counter()
     folder = _scratch_folder(files.output)
     scratch, log_rows = temporary_file(stack, folder), temporary_file(stack, folder)
-    source = stack.enter_context(open_audio(files.input, folder=folder))
+    for_video = container_for(files.output) in VIDEO
+    source = stack.enter_context(open_audio(files.input, folder=folder, track=options.track, for_video=for_video))
     room, room_warnings = load_room(files.rir, options) if files.rir else (None, [])
     _check_rir_channels(source, options.rir_channels)
-    encoding = _encoding(source, files.output, options.subtype)
+    encoding = encoding_for(source, files.output, options.subtype)
     plot = _start_plot(source) if files.plot else None
 
     def on_log(entry: BlockLog) -> None:
@@ -68,17 +71,11 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
 
     with about(source.name):
         restored = run(source, room, options.settings, scratch=scratch, on_log=on_log)
-    if restored.channels != source.channels:
-        metadata = source.metadata.without_channel_layout()
-        encoding = dataclasses.replace(encoding, channels=restored.channels, metadata=metadata)
+    encoding = encoding.with_channels(restored.channels)
 
     # The audio takes its name last, so that a file which --skip-existing finds is complete with its reports.
     with Outputs() as outputs:
-        if files.output == STREAM:
-            write_stream(sys.stdout.buffer, restored.chunks(), encoding)
-        else:
-            with outputs.draft(files.output, force=options.force) as draft, draft.open("w+b") as file:
-                write_stream(file, restored.chunks(), encoding)
+        missing = _save_audio(restored, encoding, files.output, outputs, force=options.force)
         if plot and files.plot:
             with outputs.draft(files.plot, force=options.force) as draft:
                 _save_plot(plot, restored, draft, plot_format(files.plot))
@@ -87,7 +84,8 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
                 _save_log(log_rows, draft)
 
     level = _level_warning(restored.report.gain_db, options.settings.mix)
-    notes = [f"{source.name}: {note}" for note in (*restored.report.warnings, *level, *_metadata_warning(encoding))]
+    doubts = (*restored.report.warnings, *level, *output_warnings(encoding, missing))
+    notes = [f"{source.name}: {doubt}" for doubt in doubts]
     facts = dataclasses.asdict(restored.report) | _facts(encoding, time.perf_counter() - started)
     return Outcome("done", (*source.warnings, *room_warnings, *notes), facts)
 
@@ -112,23 +110,10 @@ def _level_warning(gain_db: float, mix: float) -> list[str]:
     return [warning] if drop > NOTICEABLE_DB else []
 
 
-def _encoding(source: Reader, output: Path, subtype: str | None) -> Encoding:
-    container = container_for(output, subtype)
-    subtype = subtype or nearest_subtype(source.subtype, container)
-    encoding = Encoding(container, subtype, source.rate, source.channels, source.frames, source.metadata)
-    with about(str(output)):
-        encoding.check()
-    return encoding
-
-
-def _metadata_warning(encoding: Encoding) -> list[str]:
-    lost = [] if encoding.container == "WAV" else encoding.metadata.only_in_wav()
-    return [f"{encoding.container} has no place for its {', '.join(lost)}. Write a .wav to keep that."] if lost else []
-
-
 def _facts(encoding: Encoding, elapsed: float) -> dict[str, object]:
     seconds = encoding.frames / encoding.rate
-    audio = {name: getattr(encoding, name) for name in ("rate", "channels", "frames", "container", "subtype")}
+    audio: dict[str, object] = {"rate": encoding.stored_rate, "channels": encoding.channels}
+    audio |= {"frames": encoding.stored_frames, "container": encoding.container, "subtype": encoding.subtype}
     return audio | {"seconds": seconds, "elapsed": round(elapsed, 3), "speed": round(seconds / elapsed, 3)}
 
 
@@ -139,6 +124,15 @@ def _start_plot(source: Reader) -> "DereverbPlot":
     for start in range(0, source.frames, PLOT_STEP):
         plot.add_before(source.read(start, start + PLOT_STEP))
     return plot
+
+
+def _save_audio(restored: Restored, encoding: Encoding, path: Path, outputs: Outputs, *, force: bool) -> list[str]:
+    """Returns the metadata that turned out to have no place in it."""
+    if path == STREAM:
+        write_stream(sys.stdout.buffer, restored.chunks(), encoding)
+        return []
+    with outputs.draft(path, force=force) as draft, about(str(path)):
+        return write_file(draft, restored.chunks(), encoding)
 
 
 def _save_plot(plot: "DereverbPlot", restored: Restored, path: Path, kind: str) -> None:

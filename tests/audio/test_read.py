@@ -33,7 +33,7 @@ def test_a_compressed_file_that_was_cut_gives_its_beginning(tmp_path, capfd, con
     sound = read_audio(path)
     assert 3 * RATE < len(sound.samples) < 6 * RATE
     np.testing.assert_allclose(sound.samples[: 3 * RATE], whole[: 3 * RATE], atol=1e-6)
-    assert container == "OGG" or "cut short" in sound.warnings[0]  # an Ogg stream states no length
+    assert "cut short" in sound.warnings[0]
 
 
 @needs_ffmpeg
@@ -62,7 +62,7 @@ def test_ffmpeg_reads_a_local_file_of_any_name(tmp_path, monkeypatch, name):
     ffmpeg("-i", source, "-c:a", "alac", "-metadata", "title=Take 3", "made.m4a")
     with open_audio(Path("made.m4a").rename(name)) as reader:
         np.testing.assert_array_equal(reader.read(0, reader.frames), soundfile.read(source)[0])
-        assert (reader.metadata.tags, reader.warnings) == ({"title": "Take 3"}, [])
+        assert (reader.metadata.tags, reader.warnings) == ((("title", "Take 3"),), [])
 
 
 @needs_ffmpeg

@@ -8,7 +8,7 @@ import soundfile
 from recordings import RATE, chunk, save, tones, wav
 
 from epilog_cli.audio import riff
-from epilog_cli.audio.metadata import gather
+from epilog_cli.audio.metadata.wav import read as read_metadata
 from epilog_cli.audio.read import open_audio, read_audio
 from epilog_cli.system.errors import InputError
 
@@ -83,7 +83,8 @@ def test_rifx_metadata_is_turned_little_endian():
         cue = chunk(b"cue ", struct.pack(order + "III4sIII", 1, 7, 500, b"data", 0, 0, 500), order=order)
         label = chunk(b"labl", struct.pack(order + "I", 7) + b"door\0", order=order)
         data = wav(SAMPLES, before=bext, after=cue + chunk(b"LIST", b"adtl" + label, order=order), order=order)
-        return gather(riff.read_wave(io.BytesIO(data)), {}).chunks
+        wave = riff.read_wave(io.BytesIO(data))
+        return read_metadata(wave.fmt, wave.metadata, order).chunks
 
     assert len(metadata("<")) == 3
     assert metadata(">") == metadata("<")
@@ -133,7 +134,7 @@ def test_fuzz_the_chunk_reader_never_points_outside_the_file():
             parsed += 1
             assert 12 <= wave.data.start <= wave.data.stop <= len(data)
             assert all(kept.name in riff.KEPT and kept.body in data for kept in wave.metadata)
-            assert len(gather(wave, {}).chunks) <= len(wave.metadata)
+            assert len(read_metadata(wave.fmt, wave.metadata, wave.order).chunks) <= len(wave.metadata)
     assert parsed > 4000
 
 

@@ -5,9 +5,10 @@ import pytest
 import soundfile
 from recordings import RATE, chunks_of, listing, tones
 
+from epilog_cli.audio.encoding import Encoding
 from epilog_cli.audio.formats import BITS, SUBTYPES, nearest_subtype
-from epilog_cli.audio.metadata import Metadata
-from epilog_cli.audio.write import Encoding, write_audio, write_stream
+from epilog_cli.audio.metadata.model import Metadata
+from epilog_cli.audio.write import write_audio, write_stream
 from epilog_cli.system.errors import InputError, SettingsError
 
 EXTENSIONS = {"WAV": "WAV", "W64": "w64", "AIFF": "aif", "CAF": "caf", "AU": "au", "FLAC": "flac"}

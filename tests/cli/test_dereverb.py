@@ -94,7 +94,7 @@ def test_an_editors_metadata_reaches_the_output_byte_for_byte():
     dereverb("a.wav", "--subtype", "PCM_24")
     assert chunks_of("a.dereverb.wav")[1:-1] == METADATA
 
-    assert "no place for its timecode, iXML, markers" in dereverb("a.wav", "-o", "b.flac").stderr
+    assert "no place for its timecode, bext notes, iXML." in dereverb("a.wav", "-o", "b.flac").stderr
     dereverb("b.flac", "-o", "c.wav")
     with soundfile.SoundFile("c.wav") as sound:
         assert sound.title == "Büro"
@@ -180,7 +180,7 @@ def test_nothing_that_is_read_is_replaced_even_by_force(option, link, victim):
         ("gone.wav", 1, "gone.wav: no such file"),
         ("in.wav --rir gone.wav", 1, "gone.wav: no such file"),
         ("in.wav -o in.wav/x.wav", 1, "in.wav/x.wav: cannot be written"),
-        ("in.wav -o x.m4a", 2, "extension"),
+        ("in.wav -o x.wma", 2, "extension"),
         ("in.wav -o x.flac --subtype FLOAT", 2, "cannot hold FLOAT"),
         ("in.wav -o x.wav --log x.wav", 2, "share"),
         ("in.wav rir.wav -o x.wav", 2, "--out-dir"),

@@ -1,0 +1,101 @@
+"""All that must be known of an output before its first sample, and what of the input it will lack."""
+
+from dataclasses import dataclass, field, replace
+
+from epilog_cli.audio import ffmpeg, layouts
+from epilog_cli.audio.formats import BITS, BY_FFMPEG, RATES
+from epilog_cli.audio.metadata import id3
+from epilog_cli.audio.metadata.model import ONLY_NATIVE, Metadata
+from epilog_cli.audio.rates import frames_at
+from epilog_cli.audio.tracks import Track
+
+# What each container has a place for. Of a file that ffmpeg writes, `mux.py` checks what arrived.
+_BASICS = {"tags", "cover", "markers"}
+HOLDS = {
+    "WAV": _BASICS | {"ends of regions", "notes of markers", "timecode", "channel layout", "B-format"},
+    "AIFF": _BASICS | {"channel layout", "B-format"},
+    "CAF": {"tags", "channel layout", "B-format"},
+    "FLAC": _BASICS | {"channel layout"},
+    "MP3": _BASICS | {"ends of regions"},
+    **dict.fromkeys(("OGG", "OPUS", "M4A", "MP4"), _BASICS),
+    **dict.fromkeys(("MOV", "MKV"), _BASICS | {"channel layout"}),
+}
+PLAIN_TAGS = ("title", "artist", "album", "comment", "copyright", "date", "genre", "track")  # libsndfile writes these
+READ_FRAMES = (b"COMM", b"USLT", b"APIC", b"CHAP", b"CTOC")  # of ID3, besides its texts
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """`rate`, `frames` and `metadata` are of the samples as they are handed over."""
+
+    container: str  # a key of formats.SUBTYPES
+    subtype: str
+    rate: int
+    channels: int
+    frames: int
+    metadata: Metadata = field(default_factory=Metadata)
+    replaces: Track | None = None  # in its movie, of which these other streams are kept:
+    kept: tuple[tuple[int, str], ...] = ()  # each one's index, and ffmpeg's encoder for it or "copy"
+
+    @property
+    def stored_rate(self) -> int:
+        """The rate itself, or where the codec lacks it, its next higher or else its highest."""
+        rates = RATES.get(self.subtype, (self.rate,))
+        return next((rate for rate in rates if rate >= self.rate), rates[-1])
+
+    @property
+    def stored_frames(self) -> int:
+        return frames_at(self.frames, self.rate, self.stored_rate)
+
+    @property
+    def data_size(self) -> int:
+        return self.frames * self.channels * BITS[self.subtype] // 8
+
+    def with_channels(self, channels: int) -> "Encoding":
+        if channels == self.channels:
+            return self
+        return replace(self, channels=channels, metadata=self.metadata.without_channel_layout())
+
+    def losses(self) -> list[str]:
+        """What the input has and this output has no place for, in an editor's words."""
+        metadata, holds = self.metadata, HOLDS.get(self.container, set())
+        if self.container in ("OGG", "OPUS") and not ffmpeg.is_installed():
+            holds = {"tags"} if all(name in PLAIN_TAGS for name, _ in metadata.all_tags) else set()
+        ends = {self.frames, *(marker.start for marker in metadata.markers)}
+        slack = self.rate // 10  # a codec's padding, after the last chapter
+        has = {
+            "timecode": metadata.timecode is not None and not self.replaces,
+            "tags": metadata.all_tags,
+            "cover": metadata.pictures,
+            "markers": metadata.markers,
+            "ends of regions": "markers" in holds
+            and any(m.length and min(abs(m.start + m.length - end) for end in ends) > slack for m in metadata.markers),
+            "notes of markers": "markers" in holds and any(marker.note for marker in metadata.markers),
+            "channel layout": not layouts.is_implied(metadata.channel_mask, self.channels, self.usual_layouts),
+            "B-format": metadata.ambisonic,
+        }
+        if self.container != "WAV" and self.channels != 4:  # Core Audio knows the first order alone
+            holds = holds - {"B-format"}
+        lost = [name for name, there in has.items() if there and name not in holds]
+        if self.container != metadata.container:
+            lost += [ONLY_NATIVE[chunk.name] for chunk in metadata.chunks if chunk.name in ONLY_NATIVE]
+        return [*lost, *self._id3_losses(), *metadata.lost]
+
+    @property
+    def usual_layouts(self) -> dict[int, int]:
+        """What the codec means by a number of channels, where it cannot be told otherwise."""
+        if self.container in ("OGG", "OPUS"):
+            return layouts.OGG_MASKS
+        if self.subtype == "AAC" and self.metadata.channel_mask in (layouts.QUAD, layouts.OGG_MASKS[8]):
+            return layouts.OGG_MASKS
+        return layouts.MPEG_MASKS if self.container in BY_FFMPEG else {}
+
+    def _id3_losses(self) -> list[str]:
+        metadata, frames = self.metadata, id3.kept_frames(self.metadata.id3)
+        unread = bool(metadata.id3) and metadata.id3_tags is None
+        if self.container not in ("WAV", "AIFF", "MP3"):
+            others = [frame.name for frame in frames or () if frame.name[:1] != b"T" and frame.name not in READ_FRAMES]
+            return ["ID3 tag"] if unread else [f"ID3 frame {name.decode()}" for name in others]
+        if unread and frames is None and self.container != metadata.container:
+            return ["ID3 tag"]
+        return ["chapters"] if unread and metadata.moved is not None and b"CHAP" in metadata.id3 else []

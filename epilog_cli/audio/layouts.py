@@ -1,0 +1,28 @@
+"""Which loudspeaker each channel belongs to. A layout is a WAV channel mask, whose bits are in the channels' order."""
+
+MONO, STEREO, QUAD = 0x4, 0x3, 0x33
+BACK, SIDE = 0x30, 0x600
+
+# What a format means by a number of channels when it says no more.
+FLAC_MASKS = {3: 0x7, 4: QUAD, 5: 0x607, 6: 0x60F, 7: 0x70F, 8: 0x63F}
+OGG_MASKS = {3: 0x7, 4: QUAD, 5: 0x37, 6: 0x3F, 7: 0x70F, 8: 0x63F}
+MPEG_MASKS = {3: 0x7, 4: 0x107, 5: 0x37, 6: 0x3F, 7: 0x137, 8: 0xFF}
+
+# For each channel of an Ogg stream, its place in a WAV: Vorbis has the centre second and the LFE last.
+OGG_ORDERS = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 4, 5, 3],
+    7: [0, 2, 1, 5, 6, 4, 3],
+    8: [0, 2, 1, 6, 7, 4, 5, 3],
+}
+
+
+def is_implied(mask: int, channels: int, usual: dict[int, int]) -> bool:
+    """Whether a format with these `usual` layouts plays `mask` right. One pair of surrounds may be back or side."""
+    implied = ({1: MONO, 2: STEREO} | usual).get(channels, 0)
+    return not mask or _with_back_surrounds(mask) == _with_back_surrounds(implied)
+
+
+def _with_back_surrounds(mask: int) -> int:
+    return mask ^ SIDE | BACK if mask & (SIDE | BACK) == SIDE else mask

@@ -1,0 +1,106 @@
+"""Metadata as ffprobe reads it: of videos, m4a files and the like, and of ID3 tags wherever they are."""
+
+import re
+import tempfile
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from epilog_cli.audio import ffmpeg
+from epilog_cli.audio.ffmpeg import Movie, Probe
+from epilog_cli.audio.metadata import id3
+from epilog_cli.audio.metadata.model import Marker, Metadata, Picture, clean_tags, text_of
+
+TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;.,])(\d{2,3})")
+SILENT_MP3 = (b"\xff\xfb\x90\xc0" + bytes(413)) * 8  # for a tag to stand before
+PICTURE_TYPES = {
+    "mjpeg": "image/jpeg",
+    "png": "image/png",
+    "gif": "image/gif",
+    "bmp": "image/bmp",
+    "webp": "image/webp",
+}
+
+
+def describe(movie: Movie, stream: Probe, rate: int, *, origin: float) -> Metadata:
+    """The metadata for the audio `stream`, read at `rate` from the time `origin`."""
+    tags = _texts(movie.found["format"])
+    if movie.found["format"]["format_name"] == "ogg":  # which has tags only in its streams
+        tags |= _texts(stream)
+    markers = []
+    for chapter in movie.found.get("chapters", []):
+        start, stop = (max(0, round((float(chapter[key]) - origin) * rate)) for key in ("start_time", "end_time"))
+        markers.append(Marker(start, max(0, stop - start), dict(clean_tags(_texts(chapter).items())).get("title", "")))
+    pictures = [_picture(movie, cover) for cover in movie.streams("cover")]
+
+    stamp = ffmpeg.tags_of(movie.found["format"]).get("time_reference", "")
+    seconds = _timecode_seconds(movie)
+    timecode = int(stamp) if re.fullmatch(r"[0-9]{1,18}", stamp) else None
+    return Metadata(
+        tags=tuple(tag for tag in clean_tags(tags.items()) if tag[0] not in ("timecode", "time_reference")),
+        pictures=tuple(filter(None, pictures)),
+        markers=tuple(markers),
+        timecode=timecode if seconds is None else round(seconds * rate),
+        lost=() if all(pictures) else ("cover",),
+    )
+
+
+def timecode_of(movie: Movie) -> str | None:
+    """As it is written: 10:20:30:05, with a semicolon before the frames if numbers are dropped."""
+    parts = [*movie.streams("video"), *movie.streams("data"), movie.found["format"]]
+    return next(filter(None, (ffmpeg.tags_of(part).get("timecode") for part in parts)), None)
+
+
+def with_id3_read(metadata: Metadata, rate: int) -> Metadata:
+    """`metadata` with what its ID3 tag holds, as far as ffmpeg is there to read it."""
+    if not metadata.id3 or id3.kept_frames(metadata.id3) == []:
+        return replace(metadata, id3=b"")
+    if not ffmpeg.is_installed():
+        return metadata
+    with suppress(ffmpeg.Failure), tempfile.TemporaryDirectory(prefix="epilog-") as folder:
+        path = Path(folder, "tag.mp3")
+        path.write_bytes(metadata.id3 + SILENT_MP3)
+        found = describe(Movie(path, ffmpeg.probe(path)), {}, rate, origin=0)
+        tags = tuple(("lyrics" if name.startswith("lyrics-") else name, text) for name, text in found.tags)
+        own = () if metadata.container == "MP3" else metadata.tags  # libsndfile's poorer reading of the same
+        markers = metadata.markers or found.markers
+        return replace(metadata, tags=own, id3_tags=tags, pictures=found.pictures, markers=markers, lost=found.lost)
+    return metadata
+
+
+def _texts(part: Probe) -> dict[str, str]:
+    def decoded(text: str) -> str:
+        return text_of(text.encode(errors="surrogateescape"))
+
+    return {decoded(name): decoded(text) for name, text in part.get("tags", {}).items()}
+
+
+def _picture(movie: Movie, cover: Probe) -> Picture | None:
+    mime = PICTURE_TYPES.get(cover.get("codec_name", ""))
+    with suppress(ffmpeg.Failure), tempfile.TemporaryFile() as image:
+        copy = ["-map", f"0:{cover['index']}", "-c", "copy", "-frames", "1", "-f", "image2pipe", "pipe:1"]
+        ffmpeg.run([*ffmpeg.source(movie.path), *copy], into=image)
+        image.seek(0)
+        if mime and (data := image.read()):
+            texts = _texts(cover)
+            return Picture(data, mime, 4 if texts.get("comment") == "Cover (back)" else 3, texts.get("title", ""))
+    return None
+
+
+def _timecode_seconds(movie: Movie) -> float | None:
+    """A timecode counts frames by a whole rate: at 29.97 it runs slow, unless it drops two numbers most minutes."""
+    match = TIMECODE.fullmatch(timecode_of(movie) or "")
+    stated = [stream.get("avg_frame_rate") for stream in movie.streams("data") if "timecode" in ffmpeg.tags_of(stream)]
+    stated += [stream.get(key) for stream in movie.streams("video") for key in ("r_frame_rate", "avg_frame_rate")]
+    rates = [Fraction(text) for text in stated if text and not text.endswith("/0") and Fraction(text) >= 1]
+    if not match or not rates:
+        return None
+    whole = round(rates[0])
+    slowed = any(abs(rate / Fraction(1000 * whole, 1001) - 1) < 1e-4 for rate in rates)  # a tmcd may state 30 for it
+    hours, minutes, seconds, frames = (int(match[group]) for group in (1, 2, 3, 5))
+    minutes += 60 * hours
+    frames += (60 * minutes + seconds) * whole
+    if match[4] != ":":
+        frames -= whole // 15 * (minutes - minutes // 10)
+    return frames / whole * (1.001 if slowed else 1)

@@ -1,0 +1,218 @@
+"""Files that ffmpeg puts together: videos and m4a, and Ogg with more than plain tags."""
+
+import re
+import tempfile
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from epilog_cli.audio import ffmpeg, layouts
+from epilog_cli.audio.encoding import Encoding
+from epilog_cli.audio.ffmpeg import Movie, Probe, kind_of, tags_of
+from epilog_cli.audio.metadata import vorbis
+from epilog_cli.audio.metadata.model import Marker, Metadata, by_name, is_stale
+from epilog_cli.audio.metadata.probed import timecode_of
+from epilog_cli.audio.wav_writer import wav_bytes
+from epilog_cli.system.errors import InputError
+
+MUXERS = {"M4A": "ipod", "MP4": "mp4", "MOV": "mov", "MKV": "matroska"}
+PCM_ENCODERS = {"PCM_16": "pcm_s16le", "PCM_24": "pcm_s24le", "PCM_32": "pcm_s32le", "FLOAT": "pcm_f32le"}
+AAC_BITS = 128_000  # a second, for each channel
+CONVERSIONS = {"subtitle": ("mov_text", "srt"), "audio": ("alac",)}  # lossless, for a stream that cannot be copied
+KINDS = {"audio": "audio track", "subtitle": "subtitle track", "attachment": "attachment", "data": "data track"}
+COVER_TYPES = {"image/jpeg": "jpg", "image/png": "png", "image/bmp": "bmp"}
+TRIAL_SECONDS = 0.2
+
+
+def with_other_streams(encoding: Encoding) -> Encoding:
+    """`encoding` with those streams of its movie that the container takes. A short trial tells which."""
+    assert encoding.replaces
+    movie, container = encoding.replaces.movie, encoding.container
+    others = [stream for stream in movie.found["streams"] if _is_copied(stream) and stream != encoding.replaces.stream]
+    if not others or _fits(movie, container, [(stream["index"], "copy") for stream in others]):
+        return replace(encoding, kept=tuple((stream["index"], "copy") for stream in others))
+    kept, lost = [], list(encoding.metadata.lost)
+    for stream in others:
+        kind, index = kind_of(stream), stream["index"]
+        encoders = ("copy", *CONVERSIONS.get(kind, ()))
+        if encoder := next((name for name in encoders if _fits(movie, container, [(index, name)])), None):
+            kept.append((index, encoder))
+        elif kind == "video":
+            codec = stream.get("codec_name", "unknown")
+            raise InputError(f"{container} cannot hold the input's {codec} picture. Write a .mkv, a .mov or a .wav.")
+        else:
+            lost.append(f"{KINDS.get(kind, kind)} {movie.streams(kind).index(stream) + 1}")
+    return replace(encoding, kept=tuple(kept), metadata=replace(encoding.metadata, lost=tuple(lost)))
+
+
+def write(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, folder: Path) -> list[str]:
+    """Write a video or an m4a, by way of the empty `folder`. Returns what the container did not take."""
+    track, metadata = encoding.replaces, encoding.metadata
+    clock = min(float(track.movie.found["format"].get("start_time", 0)), track.start) if track else 0
+    delay = min(track.start, track.origin) - clock if track else 0  # where the samples begin in the output
+    chapters = _chapters(encoding, round(delay * encoding.rate))
+    listing = _listing(folder, by_name(metadata.all_tags), chapters, encoding.rate)
+
+    inputs = ["-itsoffset", f"{delay:.6f}", "-f", "wav", "-i", "pipe:0", "-f", "ffmetadata", "-i", ffmpeg.url(listing)]
+    options = ["-map_metadata", "1", "-map_chapters", "1"]
+    if track:
+        inputs += ["-copyts", "-fflags", "+genpts", "-itsoffset", f"{-clock:.6f}", *ffmpeg.source(track.movie.path)]
+    options += _streams(encoding)
+    cover_inputs, cover_options = _covers(encoding, folder)
+    if encoding.container in ("MP4", "MOV") and any("." in name for name, _ in metadata.tags) and not cover_inputs:
+        options += ["-movflags", "use_metadata_tags"]  # a phone's own keys, which do not mix with a cover
+    target = ["-strict", "experimental", "-f", MUXERS[encoding.container], ffmpeg.url(path)]
+    ffmpeg.run([*inputs, *cover_inputs, *options, *cover_options, *target], feed=wav_bytes(chunks, _as_fed(encoding)))
+    return _missing(Movie(path, ffmpeg.probe(path)), encoding, chapters)
+
+
+def tag_ogg(bare: Path, path: Path, encoding: Encoding, folder: Path) -> None:
+    """Copy the Ogg file `bare` to `path` with all tags, chapters and pictures."""
+    metadata = encoding.metadata
+    fields = vorbis.comments(metadata, encoding.rate, encoding.frames)
+    fields += map(vorbis.picture_comment, metadata.pictures[:1])  # ffmpeg has one text for each name
+    listing = _listing(folder, by_name(tuple(fields)), [], encoding.rate)
+    inputs = [*ffmpeg.source(bare), "-f", "ffmetadata", "-i", ffmpeg.url(listing)]
+    ffmpeg.run([*inputs, "-map", "0", "-map_metadata:s:0", "1:g", "-c", "copy", "-f", "ogg", ffmpeg.url(path)])
+
+
+def _is_copied(stream: Probe) -> bool:
+    """Covers, and the tracks in which QuickTime keeps chapters and the timecode, are written anew."""
+    rebuilt = kind_of(stream) == "data" and stream.get("codec_tag_string") in ("tmcd", "text")
+    return kind_of(stream) != "cover" and not rebuilt
+
+
+def _fits(movie: Movie, container: str, streams: list[tuple[int, str]]) -> bool:
+    maps = [word for at, (index, name) in enumerate(streams) for word in ("-map", f"0:{index}", f"-c:{at}", name)]
+    silence = ["-f", "lavfi", "-i", "anullsrc"]  # a file needs one stream that is no attachment
+    options = [*maps, "-map", "1", f"-c:{len(streams)}", "alac", "-t", str(TRIAL_SECONDS), "-map_chapters", "-1"]
+    with tempfile.TemporaryDirectory(prefix="epilog-") as folder:
+        target = ["-strict", "experimental", "-f", MUXERS[container], ffmpeg.url(Path(folder, "trial"))]
+        try:
+            ffmpeg.run(["-fflags", "+genpts", *ffmpeg.source(movie.path), *silence, *options, *target])
+        except ffmpeg.Failure:
+            return False
+    return True
+
+
+def _streams(encoding: Encoding) -> list[str]:
+    """The options for each stream, in the input's order. Input 0 is the samples, and 2 the movie."""
+    track = encoding.replaces
+    if track is None:
+        return ["-map", "0", *_encoder(encoding, 0)]
+    options, encoders = [], dict(encoding.kept)
+    streams = [
+        stream for stream in track.movie.found["streams"] if stream["index"] in encoders or stream == track.stream
+    ]
+    for at, stream in enumerate(streams):
+        if stream == track.stream:
+            options += ["-map", "0", *_encoder(encoding, at)]
+            options += [
+                word for name in tags_of(stream) if is_stale(name) for word in (f"-metadata:s:{at}", f"{name}=")
+            ]
+        else:
+            options += ["-map", f"2:{stream['index']}", f"-c:{at}", encoders[stream["index"]]]
+        roles = "+".join(role for role, held in stream["disposition"].items() if held)
+        options += [f"-map_metadata:s:{at}", f"2:s:{stream['index']}", f"-disposition:{at}", roles or "0"]
+    if timecode := timecode_of(track.movie):
+        options += ["-metadata", f"timecode={timecode}"]
+    for reel in filter(None, (tags_of(stream).get("reel_name") for stream in track.movie.streams("data"))):
+        options += ["-metadata:s:v", f"reel_name={reel}"]
+    return options
+
+
+def _encoder(encoding: Encoding, at: int) -> list[str]:
+    if encoding.subtype == "AAC":
+        return [f"-c:{at}", "aac", f"-b:{at}", str(AAC_BITS * encoding.channels)]
+    if encoding.container in ("M4A", "MP4"):
+        return [f"-c:{at}", "alac"]
+    if encoding.container == "MKV" and encoding.subtype in ("PCM_16", "PCM_24") and encoding.channels <= 8:
+        return [f"-c:{at}", "flac"]
+    return [f"-c:{at}", PCM_ENCODERS[encoding.subtype]]
+
+
+def _as_fed(encoding: Encoding) -> Encoding:
+    """The WAV for ffmpeg's stdin. It is labelled as the codec wants it, or ffmpeg would mix its channels to suit."""
+    mask = encoding.metadata.channel_mask
+    if encoding.container in ("M4A", "MP4"):
+        mask = encoding.usual_layouts.get(encoding.channels, 0)
+    subtype = "FLOAT" if encoding.subtype == "AAC" else encoding.subtype
+    bare = Metadata(channel_mask=mask)
+    return Encoding("WAV", subtype, encoding.stored_rate, encoding.channels, encoding.stored_frames, bare)
+
+
+def _covers(encoding: Encoding, folder: Path) -> tuple[list[str], list[str]]:
+    """The inputs and options for the pictures: attachments in Matroska, and streams of one image in MP4."""
+    inputs, options = list[str](), list[str]()
+    pictures = [picture for picture in encoding.metadata.pictures if picture.mime in COVER_TYPES]
+    for number, picture in enumerate(pictures if encoding.container != "MOV" else ()):
+        at, path = 1 + len(encoding.kept) + number, folder / f"cover{number or ''}.{COVER_TYPES[picture.mime]}"
+        path.write_bytes(picture.data)
+        if encoding.container == "MKV":
+            options += ["-attach", ffmpeg.url(path), f"-metadata:s:{at}", f"mimetype={picture.mime}"]
+            options += [f"-metadata:s:{at}", f"filename={path.name}"]
+        elif _is_image(path):
+            at, source = at - number + inputs.count("-i"), 2 + bool(encoding.replaces) + inputs.count("-i")
+            inputs += ["-f", "image2pipe", "-i", ffmpeg.url(path)]
+            options += ["-map", str(source), f"-c:{at}", "copy", f"-disposition:{at}", "attached_pic"]
+    return inputs, options
+
+
+def _is_image(path: Path) -> bool:
+    """A damaged cover must not cost the audio."""
+    try:
+        ffmpeg.run(["-f", "image2pipe", "-i", ffmpeg.url(path), "-f", "null", "-"])
+    except ffmpeg.Failure:
+        return False
+    return True
+
+
+def _chapters(encoding: Encoding, delay: int) -> list[Marker]:
+    """On the output's clock. QuickTime's first chapter begins at 0, so a nameless one may have to go first."""
+    frames = encoding.frames
+    if encoding.replaces:  # the picture may outlast the sound
+        frames = max([frames, *(marker.start + marker.length for marker in encoding.metadata.markers)])
+    chapters = [chapter._replace(start=chapter.start + delay) for chapter in encoding.metadata.chapters(frames)]
+    if chapters and encoding.container != "MKV" and chapters[0].start > delay + encoding.rate // 10:
+        chapters.insert(0, Marker(0, chapters[0].start))
+    return chapters
+
+
+def _listing(folder: Path, tags: dict[str, str], chapters: list[Marker], rate: int) -> Path:
+    """An ffmetadata file, which takes any text at any length, as a command line does not."""
+
+    def line(name: str, text: str) -> str:
+        return "=".join(re.sub(r"[=;#\[\\\n\r]", r"\\\g<0>", side) for side in (name, text)) + "\n"
+
+    lines = [";FFMETADATA1\n", *(line(name, text + " " * text.endswith("\\")) for name, text in tags.items())]
+    for start, length, title, _ in chapters:
+        lines += [f"[CHAPTER]\nTIMEBASE=1/{rate}\nSTART={start}\nEND={start + length}\n"]
+        lines += [line("title", title + " " * title.endswith("\\"))]  # ffmpeg misreads a backslash at a line's end
+    path = folder / "metadata"
+    path.write_bytes("".join(lines).encode())
+    return path
+
+
+def _missing(written: Movie, encoding: Encoding, chapters: list[Marker]) -> list[str]:
+    """ffmpeg leaves out what a container has no place for, and does not say so."""
+    metadata, arrived = encoding.metadata, tags_of(written.found["format"])
+    names = [name for name in by_name(metadata.all_tags) if not {name.lower(), name.replace(" ", "_")} & arrived.keys()]
+    missing = {
+        f"tag{'s' * (len(names) > 1)} {' and '.join(names)}": names,
+        "cover": len(written.streams("cover")) < len(metadata.pictures),
+        "markers": len(written.found.get("chapters", [])) < len(chapters),
+    }
+    if encoding.replaces:
+        movie = encoding.replaces.movie
+        missing["timecode"] = (timecode_of(movie) or metadata.timecode is not None) and not timecode_of(written)
+        missing["picture's rotation"] = _rotations(movie) != _rotations(written)
+    if encoding.container == "MKV" and _encoder(encoding, 0)[1] != "flac":
+        missing["channel layout"] = not layouts.is_implied(metadata.channel_mask, encoding.channels, {})
+    return [name for name, lost in missing.items() if lost]
+
+
+def _rotations(movie: Movie) -> list[int]:
+    sides = (side for stream in movie.streams("video") for side in stream.get("side_data_list", []))
+    return [side["rotation"] % 360 for side in sides if side.get("rotation")]
