@@ -61,8 +61,8 @@ def _by_libsndfile(file: BinaryIO, space: Workspace, wishes: Wishes) -> Decoded 
     breaks_off, lacks_length = is_ogg and ogg.breaks_off(file), mp3.lacks_length(file)
     mended, metadata, warnings = _inspect(file, space)
     sound = space.sound(mended)
-    if sound.subtype.startswith("ALAC") and sound.channels > 2:  # it would leave them in that codec's own order
-        return None
+    if sound.format == "VOC" or (sound.subtype.startswith("ALAC") and sound.channels > 2):
+        return None  # it would play the headers of a VOC's blocks, and leave ALAC's channels in that codec's order
     tracks.check_number(wishes.track, 1)
     subtype, order = sound.subtype, None
     if is_ogg and metadata.channel_mask and sound.channels in layouts.OGG_ORDERS:
@@ -128,7 +128,7 @@ def _named(file: BinaryIO, space: Workspace) -> Path:
 def _by_ffmpeg(path: Path, space: Workspace, wishes: Wishes) -> Decoded:
     if not ffmpeg.is_installed():
         raise InputError(
-            f"not a readable WAV, FLAC, AIFF, Ogg or MP3 file. For m4a, video and other formats, {ffmpeg.INSTALL}"
+            f"not a WAV, FLAC, AIFF, Ogg or MP3 file that epilog reads alone. For video and the rest, {ffmpeg.INSTALL}"
         )
     copy = space.file()
     try:

@@ -18,7 +18,7 @@ from epilog_cli.system.files import NO_ROOM
 # Containers that hold their own audio. Playlists and scripts, which name other files or hosts, are not among them.
 CONTAINERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dss,dts,dv,eac3,flac,flv,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,"
-    "nistsphere,ogg,rm,shn,tak,truehd,tta,w64,wav,wv"
+    "nistsphere,ogg,rm,shn,tak,truehd,tta,voc,w64,wav,wv"
 )
 INSTALL = "install ffmpeg, with its ffprobe, and put it on the PATH."
 LAST_WORDS = 1 << 14  # bytes that are kept of its messages; a damaged file gets one for every packet

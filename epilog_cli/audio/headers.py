@@ -66,13 +66,13 @@ def _chunked(file: BinaryIO, container: str, end: int) -> Header:
     if chunk is None or chunk.start + grammar.preamble > end:
         raise InputError("is damaged or ends before its audio begins. Copy or export it again.")
     declared = Span(chunk.name, chunk.start + grammar.preamble, max(0, chunk.size - grammar.preamble))
+    if declared.size and declared.stop < end and read_at(file, declared.stop, 4) == b"caff":
+        raise InputError("is several CAF files joined into one. Join their audio in an editor instead.")
     following = next((span for span in spans if span.start > chunk.start), None)
     followed = following is not None and following.stop <= end and bool(riff.CHUNK_NAME.fullmatch(following.name))
     data = _audio(file, declared, end, followed=followed)
     if data != declared:
         spans = spans[: spans.index(chunk)]
-    elif read_at(file, data.stop, 4) == b"caff":
-        raise InputError("is several CAF files joined into one. Join their audio in an editor instead.")
 
     chunks, room = [], riff.MAX_METADATA
     for span in spans:

@@ -31,12 +31,13 @@ def with_other_streams(encoding: Encoding) -> Encoding:
     assert encoding.replaces
     movie, container = encoding.replaces.movie, encoding.container
     others = [stream for stream in movie.found["streams"] if _is_copied(stream) and stream != encoding.replaces.stream]
-    if not others or _fits(movie, container, [(stream["index"], "copy") for stream in others]):
-        return replace(encoding, kept=tuple((stream["index"], "copy") for stream in others))
+    likeliest = [(stream["index"], _encoders(stream, movie, container)[0]) for stream in others]
+    if not others or _fits(movie, container, likeliest):
+        return replace(encoding, kept=tuple(likeliest))
     kept, lost = [], list(encoding.metadata.lost)
     for stream in others:
         kind, index = kind_of(stream), stream["index"]
-        encoders = ("copy", *CONVERSIONS.get(kind, ()))
+        encoders = _encoders(stream, movie, container)
         if encoder := next((name for name in encoders if _fits(movie, container, [(index, name)])), None):
             kept.append((index, encoder))
         elif kind == "video":
@@ -82,6 +83,14 @@ def _is_copied(stream: Probe) -> bool:
     """Covers, and the tracks in which QuickTime keeps chapters and the timecode, are written anew."""
     rebuilt = kind_of(stream) == "data" and stream.get("codec_tag_string") in ("tmcd", "text")
     return kind_of(stream) != "cover" and not rebuilt
+
+
+def _encoders(stream: Probe, movie: Movie, container: str) -> tuple[str, ...]:
+    """The ways to keep a stream, the best first."""
+    leaves_matroska = "matroska" in movie.found["format"]["format_name"] and container != "MKV"
+    if leaves_matroska and stream.get("codec_name") == "alac":  # its packets state no length, so a copy loses the last
+        return ("alac",)
+    return ("copy", *CONVERSIONS.get(kind_of(stream), ()))
 
 
 def _fits(movie: Movie, container: str, streams: list[tuple[int, str]]) -> bool:
@@ -207,10 +216,19 @@ def _missing(written: Movie, encoding: Encoding, chapters: list[Marker]) -> list
     if encoding.replaces:
         movie = encoding.replaces.movie
         missing["timecode"] = (timecode_of(movie) or metadata.timecode is not None) and not timecode_of(written)
+        kept = {encoding.replaces.stream["index"], *dict(encoding.kept)}
+        spoken = _languages(stream for stream in movie.found["streams"] if stream["index"] in kept)
+        missing["tracks' languages"] = spoken > _languages(written.found["streams"])
         missing["picture's rotation"] = _rotations(movie) != _rotations(written)
     if encoding.container == "MKV" and _encoder(encoding, 0)[1] != "flac":
         missing["channel layout"] = not layouts.is_implied(metadata.channel_mask, encoding.channels, {})
     return [name for name, lost in missing.items() if lost]
+
+
+def _languages(streams: Iterable[Probe]) -> int:
+    """How many audio and subtitle tracks state theirs."""
+    tracks = (stream for stream in streams if kind_of(stream) in ("audio", "subtitle"))
+    return sum(tags_of(track).get("language", "und") != "und" for track in tracks)
 
 
 def _rotations(movie: Movie) -> list[int]:

@@ -188,7 +188,7 @@ def length_warning(declared: Span, data: Span) -> list[str]:
         return []
     if (
         declared.size == 0
-        or 0x7FFF0000 <= declared.size <= 0x80000000
+        or 0x7EFF0000 <= declared.size <= 0x80000000
         or declared.size >= MAX_SIZE - 0xFFFF > data.size
     ):
         return ["its header gives no length, as after a crash or through a pipe. All the audio that it holds is used."]

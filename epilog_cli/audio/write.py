@@ -25,6 +25,7 @@ from epilog_cli.system.files import atomic, check_outputs
 
 STEP = 1 << 15  # frames encoded at a time; libsndfile's Vorbis encoder overflows the stack on long writes
 MP4_CHANNELS = 8
+OPUS_LEVEL = 0.75  # 68 kbit/s a channel; libsndfile's default is a telephone's quality at low rates
 
 
 def check(encoding: Encoding) -> None:
@@ -158,4 +159,5 @@ def _check_room(file: BinaryIO) -> None:
 def _open(file: int | BinaryIO, encoding: Encoding) -> soundfile.SoundFile:
     container = "OGG" if encoding.container == "OPUS" else encoding.container
     layout = encoding.stored_rate, encoding.channels, encoding.subtype
-    return soundfile.SoundFile(file, "w", *layout, format=container, closefd=False)
+    level = OPUS_LEVEL if encoding.container == "OPUS" else None
+    return soundfile.SoundFile(file, "w", *layout, format=container, compression_level=level, closefd=False)

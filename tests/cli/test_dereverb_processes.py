@@ -207,15 +207,37 @@ def test_a_disk_that_fills_up_leaves_the_earlier_output(name):
     assert (result.stdout, listing("out")) == ("True\n", [name])
 
 
-def test_a_full_disk_is_one_line():
+@pytest.mark.parametrize("source", ["a.wav", "a.flac", pytest.param("a.m4a", marks=needs_ffmpeg)])
+def test_a_full_disk_is_one_line_about_the_output(source):
     import resource
 
-    result = run(
-        "in/0.wav", "-o", "out/x.wav", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))
-    )
+    ffmpeg("-i", "in/0.wav", source) if source == "a.m4a" else save(source)
+    result = run(source, "-o", "out/x.wav", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (7000, 7000)))
     (line,) = result.stderr.splitlines()
     assert result.returncode == 1 and b"out/x.wav: cannot be written" in line
-    assert len(listing()) == 5
+    assert len(listing()) == 6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+@pytest.mark.parametrize("name", ["x.wav", "x.flac", "x.aiff", "x.ogg", "x.mp3"])
+def test_no_output_is_open_when_it_is_renamed_as_windows_demands(monkeypatch, name):
+    def replace(path, target):
+        held[target.name] = any(link.exists() and link.samefile(path) for link in Path("/proc/self/fd").iterdir())
+        os.rename(path, target)  # noqa: PTH104
+
+    held = {}
+    monkeypatch.setattr(Path, "replace", replace)
+    dereverb("in/0.wav", "-o", name, "--force")
+    assert held == {"x.csv": False, name: False}
+
+
+def test_wav_and_flac_start_no_other_program(monkeypatch):
+    monkeypatch.setattr(subprocess, "Popen", None)
+    with soundfile.SoundFile("a.flac", "w", 8000, 1) as sound:
+        sound.title = "東京"
+        sound.write(bursts())
+    for source, output in (("a.flac", "b.flac"), ("b.flac", "c.wav"), ("c.wav", "d.wav"), ("in/0.wav", "e.flac")):
+        assert "Warning: " not in dereverb(source, "-o", output, "--mix", 0).stderr
 
 
 @pytest.mark.parametrize(("jobs", "number"), [("1", 2), ("2", 2), ("2", 15), ("2", 1)])  # Ctrl-C, kill, hang-up

@@ -72,9 +72,10 @@ def refreshed(metadata: Metadata, rate: int, frames: int) -> bytes:
 def write(metadata: Metadata, rate: int, frames: int, *, chapters: bool) -> bytes:
     """A tag with the input's own frames and whatever else `metadata` has. Empty if there is nothing to say."""
     known = dict(metadata.id3_tags or ())
-    return _assemble(
-        metadata, tuple(tag for tag in metadata.tags if tag[0] not in known), rate, frames, chapters=chapters
-    )
+    tags = tuple(tag for tag in metadata.tags if tag[0] not in known)
+    if metadata.container == "MP3" and _split(metadata.id3) is not None:
+        tags = ()  # they are libsndfile's reading of these very frames
+    return _assemble(metadata, tags, rate, frames, chapters=chapters)
 
 
 def _assemble(metadata: Metadata, tags: Tags, rate: int, length: int, *, chapters: bool) -> bytes:
