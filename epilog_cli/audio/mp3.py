@@ -40,7 +40,8 @@ def parts(file: BinaryIO) -> list[int]:
     starts, kind, left = list[int](), None, -1
     for position, frame, head in _frames(file):
         count = _stated_frames(head)
-        if frame.kind != kind or count is not None or left == 0:
+        # Some encoders count a frame too few, which is no new part.
+        if frame.kind != kind or count is not None or (left == 0 and _is_confirmed(file, position, frame)):
             starts.append(position)
             kind, left = frame.kind, count or -1
         else:

@@ -23,7 +23,9 @@ AAC_BITS = 128_000  # a second, for each channel
 CONVERSIONS = {"subtitle": ("mov_text", "srt"), "audio": ("alac",)}  # lossless, for a stream that cannot be copied
 KINDS = {"audio": "audio track", "subtitle": "subtitle track", "attachment": "attachment", "data": "data track"}
 COVER_TYPES = {"image/jpeg": "jpg", "image/png": "png", "image/bmp": "bmp"}
+JUMPING = ("mpegts", "mpeg")  # containers whose clock may jump, as where two recordings are joined
 TRIAL_SECONDS = 0.2
+NAMED_TAGS = 3  # the most that a warning lists
 
 
 def with_other_streams(encoding: Encoding) -> Encoding:
@@ -51,15 +53,15 @@ def with_other_streams(encoding: Encoding) -> Encoding:
 def write(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, folder: Path) -> list[str]:
     """Write a video or an m4a, by way of the empty `folder`. Returns what the container did not take."""
     track, metadata = encoding.replaces, encoding.metadata
-    clock = min(float(track.movie.found["format"].get("start_time", 0)), track.start) if track else 0
+    clock, timing = _clock(encoding)
     delay = min(track.start, track.origin) - clock if track else 0  # where the samples begin in the output
-    chapters = _chapters(encoding, round(delay * encoding.rate))
+    chapters = _chapters(encoding, max(0, round(delay * encoding.rate)))
     listing = _listing(folder, by_name(metadata.all_tags), chapters, encoding.rate)
 
     inputs = ["-itsoffset", f"{delay:.6f}", "-f", "wav", "-i", "pipe:0", "-f", "ffmetadata", "-i", ffmpeg.url(listing)]
-    options = ["-map_metadata", "1", "-map_chapters", "1"]
+    options = ["-map_metadata", "1", "-map_chapters", "1", "-copytb", "1"]
     if track:
-        inputs += ["-copyts", "-fflags", "+genpts", "-itsoffset", f"{-clock:.6f}", *ffmpeg.source(track.movie.path)]
+        inputs += [*timing, "-fflags", "+genpts", *ffmpeg.source(track.movie.path)]
     options += _streams(encoding)
     cover_inputs, cover_options = _covers(encoding, folder)
     if encoding.container in ("MP4", "MOV") and any("." in name for name, _ in metadata.tags) and not cover_inputs:
@@ -77,6 +79,19 @@ def tag_ogg(bare: Path, path: Path, encoding: Encoding, folder: Path) -> None:
     listing = _listing(folder, by_name(tuple(fields)), [], encoding.rate)
     inputs = [*ffmpeg.source(bare), "-f", "ffmetadata", "-i", ffmpeg.url(listing)]
     ffmpeg.run([*inputs, "-map", "0", "-map_metadata:s:0", "1:g", "-c", "copy", "-f", "ogg", ffmpeg.url(path)])
+
+
+def _clock(encoding: Encoding) -> tuple[float, list[str]]:
+    """The time in the movie at which the output begins, and the options that make it so."""
+    if encoding.replaces is None:
+        return 0, []
+    found = encoding.replaces.movie.found
+    if found["format"]["format_name"] in JUMPING:  # ffmpeg closes the jumps as in decoding, if left to set the clock
+        kept = [stream for stream in found["streams"] if stream["index"] in dict(encoding.kept)]
+        starts = [float(stream["start_time"]) for stream in kept if "start_time" in stream]
+        return min(starts, default=encoding.replaces.start), []
+    clock = min(float(found["format"].get("start_time", 0)), encoding.replaces.start)
+    return clock, ["-copyts", "-itsoffset", f"{-clock:.6f}"]
 
 
 def _is_copied(stream: Probe) -> bool:
@@ -208,8 +223,9 @@ def _missing(written: Movie, encoding: Encoding, chapters: list[Marker]) -> list
     """ffmpeg leaves out what a container has no place for, and does not say so."""
     metadata, arrived = encoding.metadata, tags_of(written.found["format"])
     names = [name for name in by_name(metadata.all_tags) if not {name.lower(), name.replace(" ", "_")} & arrived.keys()]
+    more = f" and {len(names) - NAMED_TAGS} more" if len(names) > NAMED_TAGS else ""
     missing = {
-        f"tag{'s' * (len(names) > 1)} {' and '.join(names)}": names,
+        f"tag{'s' * (len(names) > 1)} {' and '.join(names[:NAMED_TAGS])}{more}": names,
         "cover": len(written.streams("cover")) < len(metadata.pictures),
         "markers": len(written.found.get("chapters", [])) < len(chapters),
     }

@@ -56,6 +56,16 @@ def test_the_sound_stays_in_sync_on_the_way_in_and_out(name, words, due):
     assert played("out.mkv") == pytest.approx(due, abs=SYNC)
 
 
+def test_two_broadcasts_in_a_row_stay_in_sync():
+    for name in "ba":
+        film(f"{name}.ts", f"-i {name}.wav -af apad=whole_dur=2 -ar 48000")
+    Path("both.ts").write_bytes(Path("b.ts").read_bytes() + Path("a.ts").read_bytes())
+    convert("both.ts", "out.mkv")
+    assert played("out.mkv") == pytest.approx([2.25, 3.05], abs=0.05)  # to a frame of either kind
+    times = make("-i out.mkv -map 0:v -c copy -f framecrc -").splitlines()[-1].split(b",")
+    assert int(times[2]) == pytest.approx(3960, abs=50)
+
+
 def test_the_default_track_is_taken_and_the_others_are_named():
     second = "-disposition:a:0 0 -disposition:a:1 default -metadata:s:a:0 language=fra"
     film("a.mov", f"-i a.wav -i b.wav -map 0 -map 1 -map 2 -c:v mpeg4 -c:a pcm_s16le {second}")

@@ -4,7 +4,6 @@ import re
 import tempfile
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 
 from epilog_cli.audio import ffmpeg
@@ -64,8 +63,9 @@ def with_id3_read(metadata: Metadata, rate: int) -> Metadata:
         found = describe(Movie(path, ffmpeg.probe(path)), {}, rate, origin=0)
         tags = tuple(("lyrics" if name.startswith("lyrics-") else name, text) for name, text in found.tags)
         own = () if metadata.container == "MP3" else metadata.tags  # libsndfile's poorer reading of the same
-        markers = metadata.markers or found.markers
-        return replace(metadata, tags=own, id3_tags=tags, pictures=found.pictures, markers=markers, lost=found.lost)
+        markers, pictures = metadata.markers or found.markers, metadata.pictures or found.pictures
+        lost = metadata.lost + found.lost
+        return replace(metadata, tags=own, id3_tags=tags, pictures=pictures, markers=markers, lost=lost)
     return metadata
 
 
@@ -93,11 +93,12 @@ def _timecode_seconds(movie: Movie) -> float | None:
     match = TIMECODE.fullmatch(timecode_of(movie) or "")
     stated = [stream.get("avg_frame_rate") for stream in movie.streams("data") if "timecode" in ffmpeg.tags_of(stream)]
     stated += [stream.get(key) for stream in movie.streams("video") for key in ("r_frame_rate", "avg_frame_rate")]
-    rates = [Fraction(text) for text in stated if text and not text.endswith("/0") and Fraction(text) >= 1]
+    ratios = [tuple(map(int, text.split("/"))) for text in stated if text]
+    rates = [count / seconds for count, seconds in ratios if count >= seconds > 0]
     if not match or not rates:
         return None
     whole = round(rates[0])
-    slowed = any(abs(rate / Fraction(1000 * whole, 1001) - 1) < 1e-4 for rate in rates)  # a tmcd may state 30 for it
+    slowed = any(abs(1.001 * rate / whole - 1) < 1e-4 for rate in rates)  # a tmcd may state 30 for it
     hours, minutes, seconds, frames = (int(match[group]) for group in (1, 2, 3, 5))
     minutes += 60 * hours
     frames += (60 * minutes + seconds) * whole
