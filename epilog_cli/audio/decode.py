@@ -93,7 +93,7 @@ def _inspect(file: BinaryIO, space: Workspace) -> tuple[BinaryIO, Metadata, tupl
     if header := read_header(file):
         if header.mended:
             file = space.excerpt(file, header.data.start, header.data.stop, head=header.mended)
-        readers = {"AIFF": apple.read_aiff, "CAF": apple.read_caf, "W64": wav.read_w64}
+        readers = {"AIFF": apple.read_aiff, "CAF": apple.read_caf, "W64": wav.read_w64, "AU": apple.read_au}
         metadata = readers[header.container](header.chunks) if header.container in readers else Metadata()
         return file, metadata, header.warnings
     return file, vorbis.read(file) or id3.read(file), ()

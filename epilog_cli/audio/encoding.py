@@ -61,15 +61,12 @@ class Encoding:
         metadata, holds = self.metadata, HOLDS.get(self.container, set())
         if self.container in ("OGG", "OPUS") and not ffmpeg.is_installed():
             holds = {"tags"} if all(name in PLAIN_TAGS for name, _ in metadata.all_tags) else set()
-        ends = {self.frames, *(marker.start for marker in metadata.markers)}
-        slack = self.rate // 10  # a codec's padding, after the last chapter
         has = {
             "timecode": metadata.timecode is not None and not self.replaces,
             "tags": metadata.all_tags,
             "cover": metadata.pictures,
             "markers": metadata.markers,
-            "ends of regions": "markers" in holds
-            and any(m.length and min(abs(m.start + m.length - end) for end in ends) > slack for m in metadata.markers),
+            "ends of regions": "markers" in holds and self._has_regions(),
             "notes of markers": "markers" in holds and any(marker.note for marker in metadata.markers),
             "channel layout": not layouts.is_implied(metadata.channel_mask, self.channels, self.usual_layouts),
             "B-format": metadata.ambisonic,
@@ -90,12 +87,21 @@ class Encoding:
             return layouts.OGG_MASKS
         return layouts.MPEG_MASKS if self.container in BY_FFMPEG else {}
 
+    def _has_regions(self) -> bool:
+        """Whether a marker ends elsewhere than a chapter would, give or take a codec's padding."""
+        markers = sorted(self.metadata.markers)
+        stops = [*(marker.start for marker in markers[1:]), self.frames]
+        ends = (
+            (marker.start + marker.length, stop) for marker, stop in zip(markers, stops, strict=False) if marker.length
+        )
+        return any(abs(min(end, self.frames) - min(stop, self.frames)) > self.rate / 10 for end, stop in ends)
+
     def _id3_losses(self) -> list[str]:
         metadata, frames = self.metadata, id3.kept_frames(self.metadata.id3)
         unread = bool(metadata.id3) and metadata.id3_tags is None
         if self.container not in ("WAV", "AIFF", "MP3"):
             others = [frame.name for frame in frames or () if frame.name[:1] != b"T" and frame.name not in READ_FRAMES]
             return ["ID3 tag"] if unread else [f"ID3 frame {name.decode()}" for name in others]
-        if unread and frames is None and self.container != metadata.container:
+        if unread and frames is None and not (self.container == metadata.container == "WAV" and metadata.moved is None):
             return ["ID3 tag"]
         return ["chapters"] if unread and metadata.moved is not None and b"CHAP" in metadata.id3 else []

@@ -140,12 +140,13 @@ def _au(file: BinaryIO, head: bytes, end: int) -> Header:
     start, size = struct.unpack_from(">II", head, 4)
     if not 24 <= start <= end:
         raise InputError("is damaged or ends before its audio begins. Copy or export it again.")
+    chunks = (Chunk(b"ANNO", read_at(file, 24, min(start - 24, riff.MAX_METADATA))),)
     if size == riff.MAX_SIZE:  # "unknown", which the format allows
-        return Header("AU", Span(b"data", start, end - start))
+        return Header("AU", Span(b"data", start, end - start), chunks)
     declared = Span(b"data", start, size)
     data = _audio(file, declared, end, followed=False)
     mended = None if data == declared else struct.pack(">4sII12s", b".snd", 24, riff.MAX_SIZE, head[12:24])
-    return Header("AU", data, (), mended, tuple(riff.length_warning(declared, data)))
+    return Header("AU", data, chunks, mended, tuple(riff.length_warning(declared, data)))
 
 
 def _sphere(head: bytes, end: int) -> Header:

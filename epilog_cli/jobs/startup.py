@@ -6,6 +6,8 @@ import importlib
 import sys
 from functools import cache
 
+from epilog_cli.system.signals import interrupt_deferred
+
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 MIB = 1 << 20
 
@@ -15,7 +17,8 @@ def prepare_process() -> None:
     """Import the package without collecting garbage on the way, and have freed memory kept for reuse."""
     gc.disable()
     try:
-        importlib.import_module("epilog_cli.jobs.process")
+        with interrupt_deferred():
+            importlib.import_module("epilog_cli.jobs.process")
         gc.freeze()
     finally:
         gc.enable()

@@ -125,6 +125,13 @@ def test_an_id3_tag_beside_an_info_list_is_read():
         assert tags_in(probe(name)).items() >= {"title": "東京", "artist": "Hosts"}.items()
 
 
+def test_comments_of_an_aiff_and_the_annotation_of_an_au_are_tags(no_ffmpeg):
+    Path("a.aiff").write_bytes(save("b.aiff").read_bytes() + chunk(b"COMT", b"\0\1" + bytes(7) + b"\4good", order=">"))
+    bare = save("b.au").read_bytes()
+    Path("a.au").write_bytes(bare[:7] + b"\x28" + bare[8:24] + b"Comment=good\n\0\0\0" + bare[24:])
+    assert metadata_of("a.aiff").tags == metadata_of("a.au").tags == (("comment", "good"),)
+
+
 def test_aiff_markers_become_cues_and_back(no_ffmpeg):
     markers = (Marker(10, 0, "slate"), Marker(9000, 0, "good"))
     tagged("a.aiff", "AIFF", "PCM_16", Metadata(markers=markers))

@@ -273,6 +273,24 @@ def test_ctrl_c_during_the_imports_gives_no_traceback(start):
     assert (process.communicate()[1], process.returncode) == ("", -signal.SIGINT)
 
 
+def test_ctrl_c_does_not_break_a_library_that_is_loading(start):
+    code = """if True:
+        import os, signal, sys
+        class Finger:
+            def find_spec(self, name, *_):
+                if name == "numpy":
+                    try:
+                        os.kill(os.getpid(), signal.SIGINT)
+                    except KeyboardInterrupt:
+                        raise ImportError from None  # as a compiled module does
+        sys.meta_path.insert(0, Finger())
+        from epilog_cli.__main__ import main
+        main()
+    """
+    process = start(sys.executable, "-c", code, "dereverb", "in/0.wav")
+    assert (process.communicate()[1], process.returncode) == ("Error: interrupted. Finished files are kept.\n", 130)
+
+
 def test_a_run_that_loses_the_race_for_its_output_leaves_the_winners_log(start):
     recording = hold("in/1.wav")
     loser = start(*COMMAND, "in/1.wav", "-o", "out/x.wav")

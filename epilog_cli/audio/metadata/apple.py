@@ -1,4 +1,4 @@
-"""Metadata in the chunks of an AIFF or CAF file."""
+"""Metadata in the chunks of an AIFF or CAF file, and in the annotation of an AU."""
 
 import struct
 from collections.abc import Iterator
@@ -25,8 +25,9 @@ LAST_SPEAKER = 18  # labels from 1 to here count the bits of a mask
 
 def read_aiff(chunks: tuple[Chunk, ...]) -> Metadata:
     found = dict(chunks)
+    texts = [(AIFF_TEXTS[name], text_of(body)) for name, body in chunks if name in AIFF_TEXTS]
     metadata = Metadata(
-        tags=clean_tags((AIFF_TEXTS[name], text_of(body)) for name, body in chunks if name in AIFF_TEXTS),
+        tags=clean_tags([*texts, *_comments(found.get(b"COMT", b""))]),
         markers=tuple(_markers(found.get(b"MARK", b""))),
         container="AIFF",
         chunks=tuple(chunk for chunk in chunks if chunk.name in AIFF_KEPT),
@@ -41,6 +42,12 @@ def read_caf(chunks: tuple[Chunk, ...]) -> Metadata:
     tags = clean_tags((CAF_NAMES.get(name, name), text) for name, text in zip(texts[::2], texts[1::2], strict=False))
     metadata = Metadata(tags=tags, container="CAF", chunks=tuple(chunk for chunk in chunks if chunk.name in CAF_KEPT))
     return _with_layout(metadata, Chunk(b"chan", found.get(b"chan", b"")))
+
+
+def read_au(chunks: tuple[Chunk, ...]) -> Metadata:
+    """ffmpeg and sox write a line `name=text` for each tag."""
+    lines = (line.partition("=") for chunk in chunks for line in text_of(chunk.body).splitlines())
+    return Metadata(tags=clean_tags((name, text) for name, _, text in lines), container="AU")
 
 
 def aiff_chunks(metadata: Metadata, rate: int, channels: int, frames: int) -> bytes:
@@ -62,6 +69,14 @@ def caf_chunks(metadata: Metadata, channels: int) -> bytes:
         fields = b"".join(f"{CAF_FIELDS.get(name, name)}\0{text}\0".encode() for name, text in texts.items())
         chunks.append(Chunk(b"info", len(texts).to_bytes(4) + fields))
     return b"".join(struct.pack(">4sq", name, len(body)) + body for name, body in chunks)
+
+
+def _comments(body: bytes) -> Iterator[tuple[str, str]]:
+    position = 2
+    for _ in range(min(int.from_bytes(body[:2]), len(body) // 8)):
+        length = int.from_bytes(body[position + 6 : position + 8])  # after a time and a marker's number
+        yield "comment", text_of(body[position + 8 : position + 8 + length])
+        position += 8 + length + length % 2
 
 
 def _markers(body: bytes) -> Iterator[Marker]:
