@@ -78,7 +78,7 @@ def _by_libsndfile(file: BinaryIO, space: Workspace, wishes: Wishes) -> Decoded 
     if sound.format == "FLAC" or sound.subtype not in UNCOMPRESSED:
         sound, damaged = _decompressed(sound, space, wishes)
         if (damaged or breaks_off) and not warnings:
-            warnings = (f"cut short or damaged after {sound.frames / sound.samplerate:.2f} s, which are used.",)
+            warnings = (_break_warning(sound),)
     return Decoded(sound, subtype, metadata, warnings, order)
 
 
@@ -117,6 +117,10 @@ def _decompressed(sound: soundfile.SoundFile, space: Workspace, wishes: Wishes) 
     return space.floats(copy, sound.samplerate, sound.channels), damaged or short
 
 
+def _break_warning(sound: soundfile.SoundFile) -> str:
+    return f"cut short or damaged after {sound.frames / sound.samplerate:.2f} s, which are used."
+
+
 def _named(file: BinaryIO, space: Workspace) -> Path:
     """ffmpeg has to seek in an m4a, and for that it needs a name."""
     path = space.named_folder() / "piped"
@@ -139,6 +143,9 @@ def _by_ffmpeg(path: Path, space: Workspace, wishes: Wishes) -> Decoded:
     wave = riff.read_wave(copy)
     mask = wav.read(wave.fmt, (), wave.order).channel_mask if wave else 0
     sound = space.sound(copy)
+
+    if not warnings and not wishes.is_rir and tracks.is_cut_short(track, sound.frames / sound.samplerate):
+        warnings.append(_break_warning(sound))
 
     early = track.origin - track.start
     if early > 0 and not wishes.from_picture:
@@ -184,7 +191,11 @@ def _joined(file: BinaryIO, bounds: list[int], space: Workspace, wishes: Wishes)
         samples = _conformed(samples, parts, rate, channels, space)
         metadata = metadata.at_rate(parts[0].rate, rate).without_channel_layout()
         warnings.append(f"its format changes on the way, so all of it is read as {channels} x {rate} Hz.")
-    return Decoded(space.floats(samples, rate, channels), parts[0].decoded.subtype, metadata, tuple(warnings))
+    videos = any(part.decoded.track and part.decoded.track.movie.streams("video") for part in parts)
+    if videos:
+        warnings.append(f"is {len(bounds) - 1} videos joined into one. Their sound is read in a row; check its sync.")
+    sound = space.floats(samples, rate, channels)
+    return Decoded(sound, parts[0].decoded.subtype, metadata, tuple(warnings), joined_videos=videos)
 
 
 def _conformed(samples: BinaryIO, parts: list[_Part], rate: int, channels: int, space: Workspace) -> BinaryIO:

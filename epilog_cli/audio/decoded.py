@@ -22,6 +22,7 @@ class Decoded:
     order: list[int] | None = None  # the sound's channels, in the order of a WAV's
     lead: int = 0  # frames of silence before the sound, or if negative, frames of it that are left out
     track: Track | None = None  # where ffmpeg decoded it
+    joined_videos: bool = False
 
     @property
     def frames(self) -> int:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from epilog_cli.audio import ffmpeg, layouts
-from epilog_cli.audio.formats import BITS, BY_FFMPEG, RATES
+from epilog_cli.audio.formats import BITS, MUXERS, RATES
 from epilog_cli.audio.metadata import id3
 from epilog_cli.audio.metadata.model import ONLY_NATIVE, Metadata
 from epilog_cli.audio.rates import frames_at
@@ -85,7 +85,7 @@ class Encoding:
             return layouts.OGG_MASKS
         if self.subtype == "AAC" and self.metadata.channel_mask in (layouts.QUAD, layouts.OGG_MASKS[8]):
             return layouts.OGG_MASKS
-        return layouts.MPEG_MASKS if self.container in BY_FFMPEG else {}
+        return layouts.MPEG_MASKS if self.container in MUXERS else {}
 
     def _has_regions(self) -> bool:
         """Whether a marker ends elsewhere than a chapter would, give or take a codec's padding."""

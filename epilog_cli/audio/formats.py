@@ -16,7 +16,7 @@ LOSSLESS = {
 CONTAINERS = {**LOSSLESS, ".ogg": "OGG", ".oga": "OGG", ".opus": "OPUS", ".mp3": "MP3", ".m4a": "M4A", ".m4b": "M4A"}
 CONTAINERS |= {".mp4": "MP4", ".m4v": "MP4", ".mov": "MOV", ".mkv": "MKV"}
 VIDEO = ("MP4", "MOV", "MKV")
-BY_FFMPEG = ("M4A", *VIDEO)
+MUXERS = {"M4A": "ipod", "MP4": "mp4", "MOV": "mov", "MKV": "matroska"}  # what ffmpeg writes, by its names
 
 # What a folder is searched for. A file that is named on its own may have any extension.
 AUDIO_EXTENSIONS = {

@@ -9,6 +9,7 @@ from epilog_cli.audio import mp3, ogg
 from epilog_cli.audio.riff import find, read_at
 
 FLAC_START = b"fLaC\0\0\0\x22"  # and a first block that is not the last
+EBML, EBML_VERSION, SEGMENT = b"\x1a\x45\xdf\xa3", b"\x42\x86\x81\x01", b"\x18\x53\x80\x67"  # Matroska's first elements
 SHORTEST = 48  # bytes; a smaller size in a header stands for "unknown"
 
 
@@ -19,6 +20,10 @@ def part_starts(file: BinaryIO) -> list[int]:
         return ogg.links(file)
     if signature == b"fLaC":
         return [0, *_later_flacs(file)]
+    if read_at(file, 0, 4) == EBML:
+        return [0, *_later_matroskas(file)]
+    if read_at(file, 4, 4) == b"ftyp":
+        return [0, *_later_mp4s(file)]
     return mp3.parts(file) if mp3.is_mp3(file) else [0, *_later_sized(file)]
 
 
@@ -27,6 +32,34 @@ def _later_flacs(file: BinaryIO) -> Iterator[int]:
     while start is not None and (start := find(file, FLAC_START[:4], start + 4)) is not None:
         if read_at(file, start + 4, 4) in (FLAC_START[4:], b"\x80" + FLAC_START[5:]):
             yield start
+
+
+def _later_matroskas(file: BinaryIO) -> Iterator[int]:
+    """A live recording states no size, and has to be searched."""
+    start: int | None = 0
+    while start is not None and (start := find(file, EBML, start + max(len(EBML), _segment_end(file, start)))):
+        if EBML_VERSION in read_at(file, start, 16):
+            yield start
+
+
+def _segment_end(file: BinaryIO, start: int) -> int:
+    """The bytes from `start` to the end of a Matroska file's one segment, or 0 if that is not stated."""
+    before, _, after = read_at(file, start, 256).partition(SEGMENT)
+    width = 9 - after[0].bit_length() if after else 0  # a size's first byte tells how many it has
+    size = int.from_bytes(after[:width]) & (1 << 7 * width) - 1
+    end = len(before) + len(SEGMENT) + width + size
+    return end if width and size + 1 < 1 << 7 * width and start + end <= file.seek(0, os.SEEK_END) else 0
+
+
+def _later_mp4s(file: BinaryIO) -> Iterator[int]:
+    start, end = 0, file.seek(0, os.SEEK_END)
+    while start + 16 <= end:
+        size, name, large = struct.unpack(">I4sQ", read_at(file, start, 16))
+        if name == b"ftyp" and start:
+            yield start
+        if (size := large if size == 1 else size) < 8:
+            return
+        start += size
 
 
 def _later_sized(file: BinaryIO) -> Iterator[int]:

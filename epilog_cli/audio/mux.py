@@ -1,9 +1,7 @@
 """Files that ffmpeg puts together: videos and m4a, and Ogg with more than plain tags."""
 
 import re
-import tempfile
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,43 +9,17 @@ import numpy as np
 from epilog_cli.audio import ffmpeg, layouts
 from epilog_cli.audio.encoding import Encoding
 from epilog_cli.audio.ffmpeg import Movie, Probe, kind_of, tags_of
+from epilog_cli.audio.formats import MUXERS
 from epilog_cli.audio.metadata import vorbis
 from epilog_cli.audio.metadata.model import Marker, Metadata, by_name, is_stale
 from epilog_cli.audio.metadata.probed import timecode_of
 from epilog_cli.audio.wav_writer import wav_bytes
-from epilog_cli.system.errors import InputError
 
-MUXERS = {"M4A": "ipod", "MP4": "mp4", "MOV": "mov", "MKV": "matroska"}
 PCM_ENCODERS = {"PCM_16": "pcm_s16le", "PCM_24": "pcm_s24le", "PCM_32": "pcm_s32le", "FLOAT": "pcm_f32le"}
 AAC_BITS = 128_000  # a second, for each channel
-CONVERSIONS = {"subtitle": ("mov_text", "srt"), "audio": ("alac",)}  # lossless, for a stream that cannot be copied
-KINDS = {"audio": "audio track", "subtitle": "subtitle track", "attachment": "attachment", "data": "data track"}
 COVER_TYPES = {"image/jpeg": "jpg", "image/png": "png", "image/bmp": "bmp"}
 JUMPING = ("mpegts", "mpeg")  # containers whose clock may jump, as where two recordings are joined
-TRIAL_SECONDS = 0.2
 NAMED_TAGS = 3  # the most that a warning lists
-
-
-def with_other_streams(encoding: Encoding) -> Encoding:
-    """`encoding` with those streams of its movie that the container takes. A short trial tells which."""
-    assert encoding.replaces
-    movie, container = encoding.replaces.movie, encoding.container
-    others = [stream for stream in movie.found["streams"] if _is_copied(stream) and stream != encoding.replaces.stream]
-    likeliest = [(stream["index"], _encoders(stream, movie, container)[0]) for stream in others]
-    if not others or _fits(movie, container, likeliest):
-        return replace(encoding, kept=tuple(likeliest))
-    kept, lost = [], list(encoding.metadata.lost)
-    for stream in others:
-        kind, index = kind_of(stream), stream["index"]
-        encoders = _encoders(stream, movie, container)
-        if encoder := next((name for name in encoders if _fits(movie, container, [(index, name)])), None):
-            kept.append((index, encoder))
-        elif kind == "video":
-            codec = stream.get("codec_name", "unknown")
-            raise InputError(f"{container} cannot hold the input's {codec} picture. Write a .mkv, a .mov or a .wav.")
-        else:
-            lost.append(f"{KINDS.get(kind, kind)} {movie.streams(kind).index(stream) + 1}")
-    return replace(encoding, kept=tuple(kept), metadata=replace(encoding.metadata, lost=tuple(lost)))
 
 
 def write(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, folder: Path) -> list[str]:
@@ -92,33 +64,6 @@ def _clock(encoding: Encoding) -> tuple[float, list[str]]:
         return min(starts, default=encoding.replaces.start), []
     clock = min(float(found["format"].get("start_time", 0)), encoding.replaces.start)
     return clock, ["-copyts", "-itsoffset", f"{-clock:.6f}"]
-
-
-def _is_copied(stream: Probe) -> bool:
-    """Covers, and the tracks in which QuickTime keeps chapters and the timecode, are written anew."""
-    rebuilt = kind_of(stream) == "data" and stream.get("codec_tag_string") in ("tmcd", "text")
-    return kind_of(stream) != "cover" and not rebuilt
-
-
-def _encoders(stream: Probe, movie: Movie, container: str) -> tuple[str, ...]:
-    """The ways to keep a stream, the best first."""
-    leaves_matroska = "matroska" in movie.found["format"]["format_name"] and container != "MKV"
-    if leaves_matroska and stream.get("codec_name") == "alac":  # its packets state no length, so a copy loses the last
-        return ("alac",)
-    return ("copy", *CONVERSIONS.get(kind_of(stream), ()))
-
-
-def _fits(movie: Movie, container: str, streams: list[tuple[int, str]]) -> bool:
-    maps = [word for at, (index, name) in enumerate(streams) for word in ("-map", f"0:{index}", f"-c:{at}", name)]
-    silence = ["-f", "lavfi", "-i", "anullsrc"]  # a file needs one stream that is no attachment
-    options = [*maps, "-map", "1", f"-c:{len(streams)}", "alac", "-t", str(TRIAL_SECONDS), "-map_chapters", "-1"]
-    with tempfile.TemporaryDirectory(prefix="epilog-") as folder:
-        target = ["-strict", "experimental", "-f", MUXERS[container], ffmpeg.url(Path(folder, "trial"))]
-        try:
-            ffmpeg.run(["-fflags", "+genpts", *ffmpeg.source(movie.path), *silence, *options, *target])
-        except ffmpeg.Failure:
-            return False
-    return True
 
 
 def _streams(encoding: Encoding) -> list[str]:

@@ -1,15 +1,15 @@
 """From an input and the name of its output to an `Encoding` that is known to work, and to warnings about it."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from epilog_cli.audio import ffmpeg, mux
+from epilog_cli.audio import ffmpeg, layouts
+from epilog_cli.audio.companions import with_other_streams
 from epilog_cli.audio.encoding import Encoding
 from epilog_cli.audio.formats import VIDEO, container_for, nearest_subtype
 from epilog_cli.audio.metadata.probed import with_id3_read
 from epilog_cli.audio.read import Reader
 from epilog_cli.audio.write import check
-from epilog_cli.system.errors import SettingsError, about
+from epilog_cli.system.errors import InputError, SettingsError, about
 
 
 def encoding_for(source: Reader, output: Path, subtype: str | None, *, part: tuple[int, int] | None = None) -> Encoding:
@@ -25,10 +25,12 @@ def encoding_for(source: Reader, output: Path, subtype: str | None, *, part: tup
     encoding = Encoding(container, subtype, source.rate, source.channels, frames, metadata)
     track = source.track if container in VIDEO else None
     with about(str(output)):
+        if source.joined_videos and container in VIDEO:
+            raise InputError("the pictures of joined videos cannot be copied. Write a .wav, or join them in an editor.")
         if track and part:
             raise SettingsError("a part of a video cannot be copied unchanged. Write the part as .wav or .m4a.")
         check(encoding)
-        return mux.with_other_streams(replace(encoding, replaces=track)) if track else encoding
+        return with_other_streams(encoding, track) if track else encoding
 
 
 def output_warnings(encoding: Encoding, missing: list[str]) -> list[str]:
@@ -38,6 +40,11 @@ def output_warnings(encoding: Encoding, missing: list[str]) -> list[str]:
         warnings.append(
             f"{encoding.container} cannot hold {encoding.rate} Hz, so the output is resampled to "
             f"{encoding.stored_rate} Hz. Write a .wav to keep the rate."
+        )
+    becomes_lfe = encoding.usual_layouts.get(encoding.channels, 0) & ~encoding.metadata.channel_mask & layouts.LFE
+    if becomes_lfe and encoding.subtype in ("VORBIS", "OPUS", "AAC"):
+        warnings.append(
+            f"{encoding.container} takes channel 4 for the LFE, and keeps only its bass. Write a .wav to keep all."
         )
     if lost := list(dict.fromkeys([*encoding.losses(), *missing])):
         warnings.append(f"the {encoding.container} output has no place for its {', '.join(lost)}. {_remedy(encoding)}")

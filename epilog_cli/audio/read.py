@@ -46,7 +46,7 @@ class Reader:
         self.rate: int = decoded.sound.samplerate
         self.channels: int = decoded.sound.channels
         self.frames, self.subtype = decoded.frames, decoded.subtype
-        self.metadata, self.track = decoded.metadata, decoded.track
+        self.metadata, self.track, self.joined_videos = decoded.metadata, decoded.track, decoded.joined_videos
         self.warnings = [f"{self.name}: {warning}" for warning in decoded.warnings]
 
     def read(self, start: int, stop: int) -> np.ndarray:

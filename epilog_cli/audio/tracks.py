@@ -7,11 +7,12 @@ from typing import BinaryIO, NamedTuple
 
 from epilog_cli.audio import ffmpeg, limits
 from epilog_cli.audio.ffmpeg import Movie, Probe
-from epilog_cli.audio.riff import read_wave
+from epilog_cli.audio.riff import MAX_SIZE, read_at, read_wave
 from epilog_cli.system.errors import InputError
 
 DS64_SIZES = 20  # the offset in an RF64 file of its own size and its audio's
 LEAST_GAP = 0.02  # seconds, just below one AAC frame at 48 kHz; smaller jumps are the jitter of timestamps
+CUT_SECONDS = 0.1  # a stated length is in whole pictures
 FIRST_PACKETS = 64  # enough to reach one that can be decoded
 
 
@@ -60,12 +61,23 @@ def others_warning(track: Track) -> list[str]:
 def decode(track: Track, into: BinaryIO, *, seconds: float | None) -> list[str]:
     """Write `track`, or its first `seconds`, to `into` as a float RF64, with silence in its gaps. Returns warnings."""
     chosen = ["-map", f"0:{track.stream['index']}", *(["-t", str(seconds)] if seconds else [])]
-    timed = ["-af", f"aresample=async=1:min_hard_comp={LEAST_GAP}", "-map_metadata", "-1", "-map_chapters", "-1"]
+    if track.movie.streams("video") or "matroska" in track.movie.found["format"]["format_name"]:  # others have no gaps
+        chosen += ["-af", f"aresample=async=1:min_hard_comp={LEAST_GAP}"]
+    bare = ["-map_metadata", "-1", "-map_chapters", "-1"]
     target = ["-c:a", "pcm_f32le", "-fflags", "+bitexact", "-f", "wav", "-rf64", "always", "pipe:1"]
     source = ["-guess_layout_max", "0", *ffmpeg.source(track.movie.path)]
-    complaint = ffmpeg.run([*source, *chosen, *timed, *target], into=into)
+    complaint = ffmpeg.run([*source, *chosen, *bare, *target], into=into)
     _fill_in_sizes(into)
     return [f"damaged (ffmpeg: {complaint}). What could be decoded is used."] if complaint else []
+
+
+def is_cut_short(track: Track, seconds: float) -> bool:
+    """ffmpeg does not complain of an AVI or an MXF that breaks off. `seconds` of `track` were decoded."""
+    container = track.movie.found["format"]["format_name"]
+    if container == "avi":
+        with track.movie.path.open("rb") as file:
+            return file.seek(0, os.SEEK_END) < int.from_bytes(read_at(file, 4, 4), "little") < MAX_SIZE
+    return container == "mxf" and seconds + CUT_SECONDS < float(track.stream.get("duration", 0))
 
 
 def _first_sample(movie: Movie, stream: Probe) -> float:

@@ -14,7 +14,7 @@ import soundfile
 
 from epilog_cli.audio import ffmpeg, layouts, mux, riff
 from epilog_cli.audio.encoding import PLAIN_TAGS, Encoding
-from epilog_cli.audio.formats import BITS, BY_FFMPEG, container_for
+from epilog_cli.audio.formats import BITS, MUXERS, container_for
 from epilog_cli.audio.metadata import apple, id3, vorbis
 from epilog_cli.audio.metadata.model import by_name
 from epilog_cli.audio.rates import resampled
@@ -37,9 +37,9 @@ def check(encoding: Encoding) -> None:
         raise InputError("AIFF cannot hold more than 4 GiB. Write a .wav instead.")
     if container in ("M4A", "MP4") and channels > MP4_CHANNELS:
         raise refusal
-    if container in BY_FFMPEG and not ffmpeg.is_installed():
+    if container in MUXERS and not ffmpeg.is_installed():
         raise InputError(f"{container} is written by ffmpeg. Write a .wav instead, or {ffmpeg.INSTALL}")
-    if container not in ("WAV", *BY_FFMPEG):
+    if container not in ("WAV", *MUXERS):
         try:
             with _open(io.BytesIO(), encoding) as sound:
                 sound.write(np.zeros((1, channels)))
@@ -73,7 +73,7 @@ def write_file(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding) -> 
     with ExitStack() as stack:
         space = Workspace(stack, path.parent)
         try:
-            if encoding.container in BY_FFMPEG:
+            if encoding.container in MUXERS:
                 return mux.write(path, chunks, encoding, space.named_folder())
             if encoding.container in ("OGG", "OPUS"):
                 return _write_ogg(path, chunks, encoding, space)

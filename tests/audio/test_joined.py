@@ -64,6 +64,14 @@ def test_tagged_mp3s_with_and_without_a_length_are_all_read():
     assert sound.warnings == []
 
 
+@needs_ffmpeg
+@pytest.mark.parametrize("options", ["-c:a alac -f ipod", "-c:a flac -f matroska", "-c:a flac -f matroska -live 1"])
+def test_joined_m4a_and_matroska_files_are_all_read(options):
+    for number in range(2):
+        make(f"-i {save('a.wav', PARTS[number])} {options} {number}")
+    np.testing.assert_allclose(joined("0", "1").samples, np.concatenate(PARTS[:2]), atol=1e-4)
+
+
 @pytest.mark.parametrize(("rate", "new_rate"), [(44100, 48000), (96000, 48000)])
 def test_resampling_in_blocks_has_no_seams(rate, new_rate):
     def tone(frames, rate):

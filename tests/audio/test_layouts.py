@@ -57,6 +57,11 @@ def test_a_layout_that_has_no_place_is_a_warning_and_nothing_is_mixed(name, subt
     assert played(name, 4) == TONES[:4]
 
 
+def test_a_microphone_that_a_codec_takes_for_the_lfe_is_a_warning(no_ffmpeg):
+    (warning,) = convert(save("a.wav", tones(100, 6)), "b.opus")
+    assert "channel 4 for the LFE" in warning
+
+
 def test_b_format_stays_where_it_can(no_ffmpeg):
     path = save("a.wav", tones(100, 4), format="WAVEX")
     path.write_bytes(path.read_bytes().replace(GUID_TAIL, AMBISONIC_TAIL))

@@ -66,6 +66,23 @@ def test_two_broadcasts_in_a_row_stay_in_sync():
     assert int(times[2]) == pytest.approx(3960, abs=50)
 
 
+@pytest.mark.parametrize("name", ["a.avi", "a.mxf", "a.mkv"])
+def test_a_video_that_breaks_off_is_a_warning(name):
+    film(name, "-i a.wav -af apad=whole_dur=2 -ar 48000 -c:v mpeg2video -c:a pcm_s16le")
+    assert read_audio(Path(name)).warnings == []
+    Path(name).write_bytes(Path(name).read_bytes()[:120_000])
+    assert "damaged" in read_audio(Path(name)).warnings[0]
+
+
+def test_joined_videos_give_their_sound_but_no_video():
+    film("a.mkv", "-i a.wav -c:v mpeg4 -c:a flac")
+    Path("both.mkv").write_bytes(Path("a.mkv").read_bytes() * 2)
+    assert "2 videos joined" in convert("both.mkv", "out.wav")[0]
+    assert soundfile.info("out.wav").frames == 2 * len(SOUND)
+    with pytest.raises(InputError, match="joined videos"):
+        convert("both.mkv", "out.mkv")
+
+
 def test_the_default_track_is_taken_and_the_others_are_named():
     second = "-disposition:a:0 0 -disposition:a:1 default -metadata:s:a:0 language=fra"
     film("a.mov", f"-i a.wav -i b.wav -map 0 -map 1 -map 2 -c:v mpeg4 -c:a pcm_s16le {second}")
