@@ -7,6 +7,7 @@ from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import coarsen, refine, smooth
 
 FLOOR = 1e-9  # of a unit gain: what float32 can still tell from nothing
+NOTCH_DEPTH = 0.02  # of the local level: where an inverse stops following the notches
 
 
 class Transfer:
@@ -21,3 +22,7 @@ class Transfer:
         self.gain = power(self.spectrum)
         self.level = smooth(coarsen(self.gain, bins), 3) + FLOOR
         self.fine = self.gain / refine(self.level, len(phase))
+
+    def flat_inverse(self) -> np.ndarray:
+        """The filter that undoes the room's phase, peaks and notches, and leaves its colour."""
+        return self.spectrum.conj() * (refine(self.level**-0.5, self.gain.shape[1]) / (self.fine + NOTCH_DEPTH))

@@ -1,0 +1,64 @@
+"""Delayed linear prediction (WPE): subtract from each frame what the frames before it predict."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from epilog_cli.dsp.energy import energy, power
+from epilog_cli.dsp.stft import Stft
+from epilog_cli.prior.features import frame_at
+
+DELAY = 2  # frames between a sound and the first that may predict it; nearer ones would predict the speech itself
+TAPS = {0: 32, 256: 16}  # frames of history from each bin on: above 4 kHz a room dies away sooner
+BINS = 512  # up to 8 kHz
+ALL_TAPS = 48  # over all channels
+RIDGE = 10.0
+LEAST_VARIANCE = 1e-3  # of a bin's mean power
+CHUNK_VALUES = 100_000  # of history at a time, so that it stays in cache
+
+
+class Predicted(NamedTuple):
+    """The `early` sound, and the two terms of the objective: the `ridge` on the filters and the `prior`."""
+
+    early: np.ndarray
+    ridge: float
+    prior: float
+
+
+def prediction_frame(rate: int) -> Stft:
+    """64 ms long, with the hop of the network's frame."""
+    hop = frame_at(rate).hop
+    return Stft(4 * hop, hop)
+
+
+def predict(heard: np.ndarray, variance: np.ndarray, *, ridge: float = RIDGE) -> Predicted:
+    """Minimise ridge |g|^2 / 2 + Psi(z, sigma) over the filters g, where z = heard - g * past.
+
+    `heard` is (channels, frames, bins), and each channel is predicted from all. `variance` (frames, bins) is that of
+    the dry sound, exp(2 sigma). Bins above BINS pass as they are.
+    """
+    channels, frames, bins = heard.shape
+    bins = min(bins, BINS)
+    present = np.ascontiguousarray(heard[..., :bins].transpose(2, 0, 1))
+    level = power(present).mean(axis=(1, 2))[:, None]
+    level += 1e-9 * level.mean() + 1e-30
+    variance = variance[:, :bins].T / level + LEAST_VARIANCE
+    weights = np.ascontiguousarray(1 / (variance * level))[:, None]
+
+    early, filter_energy = heard.copy(), 0.0
+    for (low, most), high in zip(TAPS.items(), [*TAPS, bins][1:], strict=True):
+        taps, high = max(2, min(most, ALL_TAPS // channels)), min(high, bins)
+        past = sliding_window_view(np.pad(present[low:high], ((0, 0), (0, 0), (taps + DELAY - 1, 0))), frames, axis=2)
+        chunk = max(1, CHUNK_VALUES // (channels * taps * frames))
+        for first in range(low, high, chunk):
+            part = slice(first, min(first + chunk, high))
+            history = np.ascontiguousarray(past[first - low :][:chunk, :, :taps]).reshape(-1, channels * taps, frames)
+            weighted = (history.conj() * weights[part]).swapaxes(1, 2)
+            normal = (history @ weighted).astype(np.complex128) + ridge * np.eye(channels * taps)
+            filters = np.linalg.solve(normal.swapaxes(1, 2), (present[part] @ weighted).swapaxes(1, 2))
+            present[part] -= filters.swapaxes(1, 2).astype(np.complex64) @ history
+            filter_energy += energy(filters)
+    early[..., :bins] = present.transpose(1, 2, 0)
+    prior = float(np.sum(power(present) * weights) / channels + np.log(variance).sum()) / 2
+    return Predicted(early, ridge * filter_energy / (2 * channels), prior)

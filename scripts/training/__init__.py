@@ -1,0 +1,1 @@
+"""The parts of `scripts/train.py`: simulated recordings, the network on PyTorch, and its optimiser."""

@@ -1,0 +1,111 @@
+"""Simulated rooms, and the rough measurements that people have of them."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pyroomacoustics
+from scipy import fft
+
+from epilog_cli.dsp.resample import resample
+from training.chance import RATE, Chance
+
+DIRECT = 320  # the tap of the direct sound
+TAPS = 2 * RATE
+OCTAVES = 62.5 * 2.0 ** np.arange(8)
+TIME = (np.maximum(np.arange(TAPS) - DIRECT, 0) / RATE).astype(np.float32)
+FREQUENCIES = fft.rfftfreq(TAPS, 1 / RATE).astype(np.float32)
+IMPULSE = (np.arange(TAPS) == DIRECT).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Hall:
+    """A room's `decays` in seconds by octave, the `colour` of its reverberation, and the `strength` of that."""
+
+    decays: np.ndarray
+    colour: np.ndarray
+    strength: float
+
+    def response(self, chance: Chance) -> np.ndarray:
+        """The response at a new pair of positions, with a direct sound of 1."""
+        field = _mirror_images(chance, self.decays[4]) if chance.happens(0.3) else _scattered(chance)
+        bands = fft.irfft(fft.rfft(field) * self.colour * _octave_filters())
+        tail = np.sum(bands * np.exp(np.outer(-6.9 / self.decays, TIME), dtype=np.float32), axis=0)
+        if chance.happens(0.25):  # a second, slower slope, as from the room next door
+            slow = chance.noise(TAPS) * np.exp(-6.9 * TIME / np.float32(self.decays[4] * chance.uniform(1.4, 2.5)))
+            tail += chance.coloured(slow * (TIME > 0.02), 2, -2) * (_voice(tail) / _voice(slow) * chance.decibels(-22, -9))
+        tail *= self.strength / _voice(tail)
+        for _ in range(chance.poisson(1.2)):  # a table, a wall or a dome
+            at = DIRECT + int(RATE * chance.spread(0.001, 0.03 + 0.08 * min(self.decays[4], 1.5)))
+            tail[at : at + 3] += chance.uniform(0.1, 0.5) * min(self.strength, 2.5) * chance.dirichlet(np.ones(3) / 2)
+        return IMPULSE + tail
+
+
+def hall(chance: Chance) -> Hall:
+    """From a booth to a church. The longer the decay, the weaker the direct sound tends to be."""
+    decay = float(np.clip(0.58 * np.exp(0.62 * chance.normal()), 0.12, 2.8))
+    slope = np.cumsum(chance.normal(0, 0.1, 8)) - chance.uniform(-0.03, 0.16) * np.arange(8)
+    slope[6:] -= chance.uniform(0, 0.25) * min(decay, 1.5) * np.array([0.7, 2])
+    direct_db = chance.uniform(6, 18) if chance.happens(0.1) else chance.normal(-2.5 - 3 * np.log(decay / 0.6), 5)
+    colour = chance.colour(len(FREQUENCIES), 2, chance.uniform(-2, 0.5))
+    return Hall(decay * np.exp(slope - slope[4]), colour, 10 ** (-max(direct_db, -17) / 20))
+
+
+def measured(chance: Chance, room: Hall, true: np.ndarray) -> np.ndarray:
+    """What a user may hand over for the response `true`."""
+    kind, given = chance.pick(exact=3.5, rough=3, moved=2, seat=0.7, other=1), true
+    if kind in ("seat", "other"):
+        given = (replace(room, strength=room.strength * chance.decibels(-4, 4)) if kind == "seat" else hall(chance)).response(chance)
+    elif kind != "exact":
+        other = fft.rfft(room.response(chance) - IMPULSE)
+        if kind == "moved":
+            likeness = 1 / (1 + (FREQUENCIES / chance.spread(120, 5000)) ** 2)
+        else:
+            likeness = (1 + (chance.decibels(-22, -2) * chance.colour(len(other), 3, chance.uniform(0, 2))) ** 2) ** -0.5
+        given = IMPULSE + fft.irfft(likeness * fft.rfft(true - IMPULSE) + np.sqrt(1 - likeness**2) * other)
+    if chance.happens(0.12):  # another clock, or other air
+        ppm = chance.spread(20, 1000) * chance.choice([-1, 1])
+        given = fft.irfft(fft.rfft(resample(given, 1e6, 1e6 + ppm), TAPS))
+    if chance.happens(0.15):
+        given = given * (chance.uniform(0.08, 0.5) > TIME)
+    if chance.happens(0.1):  # a clap or a loudspeaker
+        burst = chance.noise(100) * np.exp(-np.arange(100) / chance.uniform(3, 30))
+        given = np.convolve(given, burst)[:TAPS]
+    if chance.happens(0.3):
+        given = chance.coloured(given, 5)
+    return given.astype(np.float32)
+
+
+def _scattered(chance: Chance) -> np.ndarray:
+    """Reflections that come thicker and thicker, at an even power."""
+    gap, mixed = chance.spread(0.001, 0.025), chance.spread(0.01, 0.15)
+    density = np.clip((TIME / mixed) ** 2, 0.01, 1)
+    rise = 1 + chance.uniform(0, 2) * np.exp(-TIME / chance.spread(0.005, 0.04))
+    return (chance.noise(TAPS) * (chance.random(TAPS) < density) * density**-0.5 * rise * (gap < TIME)).astype(np.float32)
+
+
+def _mirror_images(chance: Chance, decay: float) -> np.ndarray:
+    """A shoebox's first reflections without their decay, running into noise."""
+    sides = np.array([chance.uniform(3, 8), chance.uniform(2.5, 6), chance.uniform(2.2, 3.2)]) * max(1, 1.6 * decay)
+    source, microphone = (chance.uniform(0.1, 0.9, 3) * sides for _ in range(2))
+    box = pyroomacoustics.ShoeBox(sides, fs=RATE, max_order=7)
+    box.add_source(source).add_microphone(microphone).image_source_model()
+    paths = np.linalg.norm(box.sources[0].images.T - microphone, axis=1)
+    paths = np.sort(paths)
+    taps = DIRECT + np.rint((paths[1:] - paths[0]) / 343 * RATE).astype(int)
+    early = np.bincount(taps, chance.normal(1, 0.5, len(taps)) / paths[1:], TAPS)[:TAPS]
+    early[1:] -= 0.95 * np.convolve(early, np.full(64, 1 / 64))[: TAPS - 1]
+    join = max(int(taps[len(taps) // 3]), DIRECT + 200)
+    share = np.clip((np.arange(TAPS) - DIRECT) / (join - DIRECT), 0, 1) ** 2
+    noise = chance.noise(TAPS) * np.sqrt(np.mean(early[(DIRECT + join) // 2 : join] ** 2))
+    return (np.sqrt(1 - share) * early + np.sqrt(share) * noise).astype(np.float32)
+
+
+def _voice(response: np.ndarray) -> float:
+    """The RMS gain from 200 Hz to 3 kHz."""
+    return float(np.sqrt(np.mean(np.abs(fft.rfft(response)[400:6000]) ** 2))) + 1e-12
+
+
+@cache
+def _octave_filters() -> np.ndarray:
+    return np.array([np.interp(np.log2(FREQUENCIES + 1), np.log2(OCTAVES), row) for row in np.eye(8)], np.float32)
