@@ -3,13 +3,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from epilog_cli.system.errors import EpilogError, InputError, RirWarning, SettingsError
+from epilog_cli.system.errors import EpilogError, InputError, RirWarning, SettingsError, SettingsWarning
 
 if TYPE_CHECKING:
     from epilog_cli.restore.api import Result, dereverb, dereverb_with_report
 
 __version__ = "0.1.0"
-__all__ = ["EpilogError", "InputError", "Result", "RirWarning", "SettingsError", "dereverb", "dereverb_with_report"]
+__all__ = [
+    "EpilogError",
+    "InputError",
+    "Result",
+    "RirWarning",
+    "SettingsError",
+    "SettingsWarning",
+    "dereverb",
+    "dereverb_with_report",
+]
 
 if not TYPE_CHECKING:
 

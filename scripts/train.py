@@ -48,14 +48,19 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--steps", type=click.IntRange(1), default=100, show_default=True, help="In each round.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option("--compile", "compiled", is_flag=True, help="Faster after the first minutes. Needs a C++ compiler.")
-def train(speech: Path, noise: Path, music: Path, out: Path, rounds: int, steps: int, seed: int, compiled: bool) -> None:
+def train(
+    speech: Path, noise: Path, music: Path, out: Path, rounds: int, steps: int, seed: int, compiled: bool
+) -> None:
     material = Material(*(Library(folder, out / "audio") for folder in (speech, noise, music)))
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
     model = Model()
     inner = {name: p for name, p in model.named_parameters() if name.endswith(("widen", "narrow", "first.weight"))}
     outer = [p for name, p in model.named_parameters() if name not in inner]
-    optimisers = [Muon(inner.values(), MUON_RATE, 0.03), torch.optim.AdamW(outer, ADAM_RATE, (0.9, 0.98), weight_decay=0)]
+    optimisers = [
+        Muon(inner.values(), MUON_RATE, 0.03),
+        torch.optim.AdamW(outer, ADAM_RATE, (0.9, 0.98), weight_decay=0),
+    ]
     parts: list[Model | torch.optim.Optimizer] = [model, *optimisers]
     checkpoint, done = out / "checkpoint.pt", 0
     if checkpoint.exists():

@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from epilog_cli.dsp import fft
+
 
 def smooth(values: np.ndarray, width: float) -> np.ndarray:
     """The moving average over about `width` points, mirrored at the ends."""
@@ -69,3 +71,28 @@ def faded(x: np.ndarray, length: int) -> np.ndarray:
     x[..., :length] *= rising
     x[..., x.shape[-1] - length :] *= rising[::-1]
     return x
+
+
+def minimum_phase(spectrum: np.ndarray) -> np.ndarray:
+    """The causal, invertible filter with this power `spectrum`, from the causal half of its cepstrum."""
+    cepstrum = fft.irfft(np.log(spectrum))
+    cepstrum[:, 0] /= 2
+    cepstrum[:, cepstrum.shape[1] // 2 :] = 0
+    log = fft.rfft(cepstrum)
+    return np.exp(log.real) * (np.cos(log.imag) + 1j * np.sin(log.imag))  # faster than the complex exp
+
+
+def carried_up(gain: np.ndarray, filtered: np.ndarray, heard: np.ndarray) -> np.ndarray:
+    """A `gain` (frames, bins) for the low bins of a spectrogram, with its top third's effect for all bins above.
+
+    That effect is the power that it leaves of `filtered`, against the power that was `heard`.
+    """
+    frames, known = gain.shape
+    if heard.shape[1] <= known:
+        return gain
+    top = slice(known * 5 // 8, known * 31 // 32)
+    weights = 1 / (heard[:, top].mean(axis=0) + 1e-30)
+    share = (gain[:, top] ** 2 * filtered[:, top]) @ weights / (heard[:, top] @ weights + 1e-30)
+    whole = np.empty((frames, heard.shape[1]), np.float32)
+    whole[:, :known], whole[:, known:] = gain, np.sqrt(np.minimum(share, 1))[:, None]
+    return whole

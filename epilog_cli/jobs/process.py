@@ -70,7 +70,7 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
             plot.add_log(entry)
 
     with about(source.name):
-        restored = run(source, room, options.settings, scratch=scratch, on_log=on_log)
+        restored = run(source, [room] if room else [], options.settings, scratch=scratch, on_log=on_log)
     encoding = encoding.with_channels(restored.channels)
 
     # The audio takes its name last, so that a file which --skip-existing finds is complete with its reports.

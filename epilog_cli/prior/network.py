@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from enum import IntEnum
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -50,7 +50,17 @@ class Estimate(NamedTuple):
     fit: np.ndarray
 
 
+class Prior(Protocol):
+    """What listening and the blind path ask. `knows_speech` says whether the gain for speech also leaves out noise."""
+
+    knows_speech: bool
+
+    def __call__(self, heard: Levelled, candidate: np.ndarray, kind: Candidate) -> Estimate: ...
+
+
 class Network:
+    knows_speech = True
+
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         self._weights = {name: values.astype(np.float32) for name, values in weights.items()}
 

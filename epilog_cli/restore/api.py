@@ -3,6 +3,7 @@
 import io
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,11 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE
-from epilog_cli.restore.room import Room
-from epilog_cli.restore.stream import BlockLog, Report, restore
+from epilog_cli.restore.stream import BlockLog, Report, Room, restore
 from epilog_cli.settings.presets import load_settings
 from epilog_cli.settings.schema import Settings
-from epilog_cli.system.errors import InputError, RirWarning
+from epilog_cli.system.errors import InputError, RirWarning, SettingsWarning
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,10 @@ class Result:
 def dereverb(
     samples: ArrayLike,
     rate: int,
-    rir: ArrayLike | None = None,
+    rir: ArrayLike | Sequence[np.ndarray] | None = None,
     *,
     rir_rate: int | None = None,
-    rir_channel: int | None = None,
+    rir_channel: int | Sequence[int] | None = None,
     preset: str | None = None,
     config: str | os.PathLike[str] | None = None,
     **overrides: Any,
@@ -42,7 +42,8 @@ def dereverb(
     """The dry speech in `samples`, as `epilog dereverb` gives it.
 
     `samples` and `rir` are (frames,) or (frames, channels), as soundfile reads them; `rir_rate` defaults to `rate`, and
-    `rir_channel` counts from 1. Without an RIR the work is blind. `overrides` are settings, as in `mix=0.8`.
+    `rir_channel` counts from 1. `rir` may be a list of RIRs, of which each stretch takes the one that fits. Without
+    one the work is blind. `overrides` are settings, as in `mix=0.8`.
 
     The result has the input's frames and dimensions, and one channel after a joint solve. It is float32 for float32
     input, else float64. An RIR that does not match gives a `RirWarning`; bad input an `InputError` or `SettingsError`.
@@ -51,17 +52,18 @@ def dereverb(
         samples, rate, rir, rir_rate=rir_rate, rir_channel=rir_channel, preset=preset, config=config, **overrides
     )
     for message in result.report.warnings:
-        warnings.warn(message, RirWarning, stacklevel=2)
+        about_settings = result.report.unused and message is result.report.warnings[-1]
+        warnings.warn(message, SettingsWarning if about_settings else RirWarning, stacklevel=2)
     return result.samples
 
 
 def dereverb_with_report(
     samples: ArrayLike,
     rate: int,
-    rir: ArrayLike | None = None,
+    rir: ArrayLike | Sequence[np.ndarray] | None = None,
     *,
     rir_rate: int | None = None,
-    rir_channel: int | None = None,
+    rir_channel: int | Sequence[int] | None = None,
     preset: str | None = None,
     config: str | os.PathLike[str] | None = None,
     **overrides: Any,
@@ -70,12 +72,13 @@ def dereverb_with_report(
     settings = load_settings(preset, config, **overrides)
     given = np.asarray(samples)
     source = _Array(_audio(given, "samples"), _rate(rate, "rate"))
-    room = None
-    if rir is not None:
-        room_rate = source.rate if rir_rate is None else _rate(rir_rate, "rir_rate")
-        room = Room(_audio(np.asarray(rir), "rir").astype(np.float64), room_rate, channel=rir_channel)
+    room_rate = source.rate if rir_rate is None else _rate(rir_rate, "rir_rate")
+    rooms = [
+        Room(_audio(np.asarray(one), "rir").astype(np.float64), room_rate, channel=rir_channel, name=str(number))
+        for number, one in enumerate(_several(rir), 1)
+    ]
     logs: list[BlockLog] = []
-    restored = restore(source, room, settings, scratch=io.BytesIO(), overs=True, on_log=logs.append)
+    restored = restore(source, rooms, settings, scratch=io.BytesIO(), overs=True, on_log=logs.append)
     dtype = np.float32 if given.dtype == np.float32 else np.float64
     dry = np.concatenate([chunk.astype(dtype) for chunk in restored.chunks()])
     return Result(dry[:, 0] if given.ndim == 1 else dry, restored.report, logs, settings)
@@ -96,6 +99,13 @@ class _Array:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return self.samples[start:stop].astype(np.float64)
+
+
+def _several(rir: Any) -> Sequence[Any]:
+    """A list of numbers, or of a short row for each frame, is one RIR. A list of longer arrays is several."""
+    if isinstance(rir, list | tuple) and all(np.ndim(one) > 1 or np.size(one) > MAX_CHANNELS for one in rir):
+        return rir or [rir]
+    return [] if rir is None else [rir]
 
 
 def _audio(array: np.ndarray, name: str) -> np.ndarray:

@@ -27,3 +27,8 @@ def summed(bands: Sequence[list[Step]]) -> list[Step]:
             Step(k + 1, sum(objective), sum(fidelity), sum(regularizer), math.hypot(*primal), math.hypot(*dual))
         )
     return steps
+
+
+def label(channels: Sequence[int]) -> str:
+    """What the log calls some channels, counted from 0."""
+    return str(channels[0] + 1) if len(channels) == 1 else "all"

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from epilog_cli.dsp import fft
-from epilog_cli.restore.cepstrum import FastDCT
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import (
     DCT,
@@ -25,7 +24,7 @@ LOWEST_BAND_HZ = 3000
 def regularizer_for(settings: Settings) -> Regularizer:
     """One of the paper's six regularizers."""
     dct = settings.transform == "dct"
-    L = (DCT() if settings.setup == "paper" else FastDCT()) if dct else Identity()
+    L = DCT() if dct else Identity()
     if settings.domain == "complex":
         return Complex(L, L1Norm(free_dc=dct))
     R = L1Norm(free_dc=True) if dct else Zero()

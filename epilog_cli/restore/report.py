@@ -1,17 +1,36 @@
-"""What was done to a recording and why, in a sound editor's words."""
+"""What was done to a recording, and when."""
 
-from dataclasses import dataclass
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from epilog_cli.restore.block import CUT_TAIL
-from epilog_cli.restore.fit import BAND_EDGES, Fit
-from epilog_cli.restore.plan import Plan, live_channels
+from epilog_cli.prior.network import Sound
+from epilog_cli.restore import words
+from epilog_cli.restore.findings import Finding
+from epilog_cli.restore.listen.plan import Plan
+from epilog_cli.restore.listen.rooms import Room
+from epilog_cli.settings.schema import Settings
+from epilog_cli.settings.unused import unused
 
-ADVICE = "Check that it is the right file, measured with the talker and the microphone where they were."
+SPEECH = (Sound.SPEECH_IN_ROOM, Sound.DRY_SPEECH)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """From `start` to `end` in seconds, an output `channel` was restored in this `mode`, with the `rir` of that name."""
+
+    start: float
+    end: float
+    channel: int
+    mode: str
+    rir: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """docs/commands.md explains each field."""
+    """docs/commands.md explains each field. A warning about `unused` settings comes last."""
 
     mode: str
     explanation: str
@@ -22,65 +41,101 @@ class Report:
     stretch_ppm: float | None = None
     deconvolved_hz: tuple[tuple[float, float], ...] = ()
     decay_seconds: float | None = None
+    clarity_db: float | None = None
+    echo_seconds: float | None = None
+    merged: tuple[int, ...] = ()
+    stretches: tuple[Stretch, ...] = ()
+    advice: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
 
 
-def explain(plan: Plan, *, has_rir: bool) -> Report:
-    """The report as far as the plan decides it."""
-    if plan.reverberance is None:
-        why = "too short to show a room" if plan.survey.peak else "silent"
-        return Report(mode="unchanged", explanation=f"left as it was: {why}")
-    fits = [track.fit for track in plan.tracks if track.fit]
-    if fits:
-        return _explain_fits(plan, fits)
-
-    decay = round(plan.reverberance.decay, 2)
-    done = "left nearly as it was: it sounds dry" if plan.reverberance.dry else "reverb reduced blind"
-    if not has_rir:
-        return Report(mode="blind", explanation=f"no RIR, {done}", decay_seconds=decay)
-    if plan.rir_is_speech:
-        warning = "the RIR is speech, not an impulse response, and was not used. Are the arguments swapped?"
-        return Report(mode="blind", explanation=f"the RIR is speech, {done}", warnings=(warning,), decay_seconds=decay)
-    used = "only its decay time was used" if plan.decay_from_rir else "it was not used"
-    return Report(
-        mode="decay-only" if plan.decay_from_rir else "blind",
-        explanation=f"the RIR does not match, {'reverb reduced by its decay time' if plan.decay_from_rir else done}",
-        warnings=(f"the RIR does not match this recording, so {used}. {ADVICE}",),
-        decay_seconds=decay,
+def explain(
+    findings: list[Finding], plan: Plan, rooms: Sequence[Room], settings: Settings, times: tuple[float, float]
+) -> Report:
+    """The report on the `times` in seconds that the `findings` lie in."""
+    findings = sorted(findings, key=lambda finding: (finding.track, finding.start))
+    matched = [finding for finding in findings if finding.rir]
+    missed = words.missed(findings) if len(rooms) > len(plan.refused) else []
+    if matched:
+        whole = not missed and not plan.left_out and not words.narrowed(findings)
+        mode = "deconvolved" if whole else "partly-deconvolved"
+    else:
+        mode = "blind" if any(finding.mode == "blind" for finding in findings) else "unchanged"
+    main = _longest(matched, "rir")
+    fit = next((fit for track in plan.tracks for fit in track.fits if fit.name == main), None)
+    speech = [finding for finding in findings if finding.sound in SPEECH]
+    snr_db = _snr_db(speech or matched) if settings.snr is None or not matched else settings.snr
+    report = Report(
+        mode=mode,
+        explanation=words.explanation(mode, findings, plan, rooms, fit),
+        warnings=words.warnings(findings, plan, rooms),
+        snr_db=snr_db,
+        stretch_ppm=fit and fit.stretch_ppm,
+        deconvolved_hz=_longest(matched, "trusted_hz") or (),
+        decay_seconds=_mean(speech, "decay", 2),
+        clarity_db=_mean(speech, "clarity_db", 1),
+        echo_seconds=_mean(findings, "echo", 3),
+        stretches=_stretches(findings, len(plan.tracks), times),
+        advice=words.advice(findings, rooms, snr_db),
     )
+    return _completed(report, plan, rooms, settings)
 
 
-def _explain_fits(plan: Plan, fits: list[Fit]) -> Report:
-    fit = min(fits, key=lambda fit: fit.trusted.sum())
-    ranges = _trusted_ranges(fit, plan.rate / 2)
-    unmatched = sorted(set(live_channels(plan.survey)) - {channel for fit in fits for channel in fit.channels})
-    whole = fit.trusted.all() and all(track.fit or track.reference not in unmatched for track in plan.tracks)
-
-    notes, warnings = [], []
-    if abs(fit.stretch_ppm) >= 50:
-        notes.append(f"stretched by {fit.stretch_ppm:+.0f} ppm for temperature or clock drift")
-    if fit.missing > CUT_TAIL:
-        notes.append("its cut-off tail allowed for")
-    verdict = "the RIR matches{}, room removed" if whole else "the RIR matches in part{}, room partly removed"
-    if not fit.trusted.all():
-        bands = " and ".join(f"from {low:.0f} to {high:.0f} Hz" for low, high in ranges)
-        warnings.append(f"the RIR matches this recording only {bands}; elsewhere reverb was reduced blind. {ADVICE}")
-    if unmatched:
-        fate = "left out" if len(plan.tracks) == 1 else "reverb was reduced blind there"
-        numbers = ", ".join(str(channel + 1) for channel in unmatched)
-        warnings.append(f"the RIR does not match channel{'s' * (len(unmatched) > 1)} {numbers}: {fate}. {ADVICE}")
-    return Report(
-        mode="deconvolved" if whole else "partly-deconvolved",
-        explanation=verdict.format(f" ({', '.join(notes)})" if notes else ""),
-        warnings=tuple(warnings),
-        stretch_ppm=fit.stretch_ppm,
-        deconvolved_hz=ranges,
+def explain_paper(plan: Plan, room: Room, settings: Settings, times: tuple[float, float]) -> Report:
+    report = Report(
+        mode="paper",
+        explanation="deconvolved as in the paper, with the RIR unchecked",
+        snr_db=settings.snr,
+        stretches=tuple(Stretch(*times, k + 1, "paper", room.name) for k in range(len(plan.tracks))),
     )
+    return _completed(report, plan, [room], settings)
 
 
-def _trusted_ranges(fit: Fit, nyquist: float) -> tuple[tuple[float, float], ...]:
-    ranges: list[tuple[float, float]] = []
-    for trusted, low, high in zip(fit.trusted, BAND_EDGES[:-1].tolist(), BAND_EDGES[1:].tolist(), strict=True):
-        if trusted and low < nyquist:
-            start = ranges.pop()[0] if ranges and ranges[-1][1] == low else low
-            ranges.append((start, min(high, nyquist)))
-    return tuple(ranges)
+def _completed(report: Report, plan: Plan, rooms: Sequence[Room], settings: Settings) -> Report:
+    """`report` with the channels that were merged, and the settings that came to nothing."""
+    several = any(room.channels > 1 for room in rooms)
+    if several and len(plan.tracks) == 1:
+        merged = tuple(channel + 1 for channel in plan.tracks[0].channels)
+        note = f"{len(merged)} channels merged" if len(merged) > 1 else f"only channel {merged[0]} kept"
+        report = replace(report, merged=merged, explanation=f"{report.explanation}; {note}")
+    deconvolved, filtered = "deconvolved" in report.mode, report.mode != "unchanged"
+    idle = unused(settings, deconvolved=deconvolved, filtered=filtered, several_channels=several)
+    return replace(report, unused=tuple(idle), warnings=(*report.warnings, words.no_effect(idle))) if idle else report
+
+
+def _stretches(findings: list[Finding], tracks: int, times: tuple[float, float]) -> tuple[Stretch, ...]:
+    """Each track from end to end, with like neighbours as one. What has no finding was silent, and is unchanged."""
+    stretches: list[Stretch] = []
+    for track in range(tracks):
+        at, steps = times[0], []
+        for finding in (finding for finding in findings if finding.track == track):
+            steps += [(finding.start, "unchanged", None), (finding.end, finding.mode, finding.rir)]
+        for end, mode, rir in (*steps, (times[1], "unchanged", None)):
+            if round(end, 3) > round(at, 3):
+                same = stretches and (stretches[-1].channel, stretches[-1].mode, stretches[-1].rir) == (
+                    track + 1,
+                    mode,
+                    rir,
+                )
+                start = stretches.pop().start if same else round(at, 3)
+                stretches.append(Stretch(start, round(end, 3), track + 1, mode, rir))
+                at = end
+    return tuple(stretches)
+
+
+def _longest(findings: list[Finding], field: str) -> Any:
+    """The value of a field that holds for the longest time, or None."""
+    seconds: dict[Any, float] = defaultdict(float)
+    for finding in findings:
+        seconds[getattr(finding, field)] += finding.seconds
+    return max(seconds, key=seconds.__getitem__, default=None)
+
+
+def _mean(findings: list[Finding], field: str, digits: int) -> float | None:
+    known = [(value, finding.seconds) for finding in findings if (value := getattr(finding, field)) is not None]
+    return round(sum(value * time for value, time in known) / sum(time for _, time in known), digits) if known else None
+
+
+def _snr_db(findings: list[Finding]) -> float | None:
+    total, noise = (sum(getattr(one, field) * one.seconds for one in findings) for field in ("power", "noise"))
+    return round(10 * math.log10(max(total / noise - 1, 1e-3)), 1) if 0 < noise < math.inf else None

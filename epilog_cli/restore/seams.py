@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilog_cli.restore.plan import Plan
-
-BLOCK_SECONDS = 15.0
+BLOCK_SECONDS = 20.0
 FADE_SECONDS = 0.1
-CONTEXT_SECONDS = 1.0  # on each side at least, as the solution is poorer near a block's edges
+CONTEXT_SECONDS = 1.25  # on each side at least, as judgement and solution are poorer near a block's edges
 
 
 class Span(NamedTuple):
@@ -24,12 +22,11 @@ class Span(NamedTuple):
     fade_out: int = 0
 
 
-def cut(frames: int, plan: Plan) -> list[Span]:
-    """Blocks that are equally long with their context, and so share FFT lengths. A long RIR makes both longer."""
-    tail = max((track.fit.response.samples.shape[1] for track in plan.tracks if track.fit), default=0)
-    context = max(round(CONTEXT_SECONDS * plan.rate), tail)
-    count = max(1, math.ceil(frames / max(BLOCK_SECONDS * plan.rate, 6 * tail)))
-    fade = round(FADE_SECONDS * plan.rate)
+def cut(frames: int, rate: int, tail: int) -> list[Span]:
+    """Blocks that are equally long with their context, and so share FFT lengths. A long `tail` makes both longer."""
+    context = max(round(CONTEXT_SECONDS * rate), tail)
+    count = max(1, math.ceil(frames / max(BLOCK_SECONDS * rate, 6 * tail)))
+    fade = round(FADE_SECONDS * rate)
     joins = [context + (frames - 2 * context - fade) * k // count for k in range(1, count)]
     spans = []
     for first, end in pairwise([0, *joins, frames]):
@@ -41,16 +38,16 @@ def cut(frames: int, plan: Plan) -> list[Span]:
 
 
 class Joiner:
-    """Crossfades consecutive blocks."""
+    """Crossfades consecutive blocks, and keeps the frames of `part`."""
 
-    def __init__(self) -> None:
-        self._overlap = np.zeros((1, 0), np.float32)
+    def __init__(self, part: range) -> None:
+        self._part, self._overlap = part, np.zeros((1, 1))
 
     def add(self, span: Span, samples: np.ndarray) -> np.ndarray:
         """What is final of the block `samples` (channels, span.stop - span.start), which is overwritten."""
         kept = samples[:, span.first - span.start : span.last - span.start]
-        rising = np.sin(np.linspace(0, np.pi / 2, span.fade_in)) ** 2
-        kept[:, : span.fade_in] = rising * kept[:, : span.fade_in] + (1 - rising) * self._overlap
+        falling = np.cos(np.linspace(0, np.pi / 2, span.fade_in)) ** 2
+        kept[:, : span.fade_in] += falling * (self._overlap - kept[:, : span.fade_in])
         end = kept.shape[1] - span.fade_out
         self._overlap = kept[:, end:].copy()
-        return kept[:, :end]
+        return kept[:, max(0, self._part.start - span.first) : max(0, min(end, self._part.stop - span.first))]

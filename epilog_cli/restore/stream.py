@@ -1,30 +1,30 @@
-"""Restore a recording of any length: survey it, plan, solve block by block, and set one gain."""
+"""Restore a recording of any length block by block, or only listen to it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import count
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from epilog_cli.dsp.resample import resample
-from epilog_cli.restore.block import Block, label, restore_block
-from epilog_cli.restore.level import Spool
+from epilog_cli.restore.block import Block, restore_block
+from epilog_cli.restore.findings import Finding
+from epilog_cli.restore.listen.plan import Plan, make_plan, paper_plan
+from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.restore.logs import BlockLog
-from epilog_cli.restore.paper import solve_paper
-from epilog_cli.restore.plan import Plan, lay_tracks, live_channels, make_plan
-from epilog_cli.restore.report import Report, explain
-from epilog_cli.restore.room import Room
+from epilog_cli.restore.published import restore_as_published
+from epilog_cli.restore.report import Report, explain, explain_paper
 from epilog_cli.restore.seams import Joiner, Span, cut
-from epilog_cli.restore.survey import Source, survey
+from epilog_cli.restore.source import Source, read_scaled
+from epilog_cli.restore.spool import Spool
 from epilog_cli.settings.schema import Settings
-from epilog_cli.solver import Step
-from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.errors import InputError
 from epilog_cli.system.workers import CAN_FORK, workers
 
-__all__ = ["BlockLog", "Report", "Restored", "restore"]
+__all__ = ["BlockLog", "Report", "Restored", "Room", "check", "restore"]
+
+Progress = Callable[[float], None]
 
 
 class Restored(NamedTuple):
@@ -35,82 +35,120 @@ class Restored(NamedTuple):
     report: Report
 
 
+class _Done(NamedTuple):
+    """A `block` that was read at 1 / `scale` of the source's level, where the source had that `peak`."""
+
+    span: Span
+    block: Block
+    scale: float
+    peak: float
+
+
 def restore(
     source: Source,
-    room: Room | None,
+    rooms: Sequence[Room],
     settings: Settings,
     *,
     scratch: BinaryIO,
+    part: range | None = None,
     threads: int = 1,
     fork: bool = False,
     overs: bool = False,
     on_log: Callable[[BlockLog], None] | None = None,
-    on_progress: Callable[[float], None] | None = None,
+    on_progress: Progress | None = None,
 ) -> Restored:
     """Dereverberate `source`, by way of the empty file `scratch`. The result does not depend on `threads`.
 
-    `fork` puts processes in their place where those are quick to start, since threads wait for each other a fifth of
-    the time. `overs` lets a source beyond full scale stay so. `on_progress` is told the share that is done.
+    A `part` of its frames comes out as it would in the whole, and only the blocks that hold it are read. `fork` puts
+    processes in the place of threads where those are quick to start, since threads wait for each other a fifth of the
+    time. `overs` lets a source beyond full scale stay so. `on_progress` is told the share that is done.
     """
-    seen, progress = survey(source), on_progress or (lambda share: None)
+    part, progress = part or range(source.frames), on_progress or (lambda share: None)
+    if settings.setup == "paper":
+        plan, spans = paper_plan(source, rooms, settings), [Span(0, 0, source.frames, source.frames)]
+        solve = partial(restore_as_published, plan=plan, room=rooms[0], settings=settings, progress=progress)
+    else:
+        plan = make_plan(source, rooms, settings)
+        spans, solve = _spans(source, plan), partial(restore_block, plan=plan, settings=settings)
+
+    spool = Spool(scratch, source, part, [track.reference for track in plan.tracks], overs=overs)
+    joiner, findings, iterations = Joiner(part), list[Finding](), 0
+    for done in _run(solve, source, spans, part, threads, fork, progress):
+        if not np.isfinite(done.block.samples).all():
+            raise InputError("the solver diverged. Use parameters nearer to a preset's.")
+        spool.add(
+            joiner.add(done.span, done.block.samples * np.float64(done.scale)) / done.scale, done.scale, done.peak
+        )
+        findings += _findings(done, part, source.rate)
+        for log in done.block.logs:
+            iterations = max(iterations, len(log.steps))
+            if on_log:
+                on_log(log)
+    report = _report(findings, plan, rooms, settings, part)
+    report = replace(report, iterations=iterations, gain_db=round(20 * math.log10(spool.trim), 2))
+    return Restored(spool.channels, partial(spool.chunks, mix=settings.mix), report)
+
+
+def check(
+    source: Source,
+    rooms: Sequence[Room],
+    settings: Settings,
+    *,
+    part: range | None = None,
+    threads: int = 1,
+    fork: bool = False,
+    on_progress: Progress | None = None,
+) -> Report:
+    """The report that `restore` would give, but for `iterations` and `gain_db`."""
+    part = part or range(source.frames)
+    if settings.setup == "paper":
+        return _report([], paper_plan(source, rooms, settings), rooms, settings, part)
+    plan = make_plan(source, rooms, settings)
+    hear = partial(restore_block, plan=plan, settings=settings, only_listen=True)
+    blocks = _run(hear, source, _spans(source, plan), part, threads, fork, on_progress or (lambda share: None))
+    return _report([one for done in blocks for one in _findings(done, part, source.rate)], plan, rooms, settings, part)
+
+
+def _spans(source: Source, plan: Plan) -> list[Span]:
+    tail = max((fit.response.samples.shape[1] for track in plan.tracks for fit in track.fits), default=0)
+    return cut(source.frames, source.rate, tail)
+
+
+def _run(
+    solve: Callable[[int, np.ndarray], Block],
+    source: Source,
+    spans: list[Span],
+    part: range,
+    threads: int,
+    fork: bool,
+    progress: Progress,
+) -> Iterator[_Done]:
+    """Solve the blocks that hold `part`, in order."""
+    wanted = {k: span for k, span in enumerate(spans, 1) if span.first < part.stop and span.last > part.start}
+    levels = []
 
     def read(span: Span) -> np.ndarray:
-        return np.ascontiguousarray(source.read(span.start, span.stop).T / (seen.peak or 1), np.float32)
+        y, scale = read_scaled(source, span.start, span.stop)
+        levels.append((scale, scale * float(np.abs(y).max())))
+        return y
 
+    with workers(min(threads, len(wanted)), threads=not (fork and CAN_FORK)) as spread:
+        blocks = spread(solve, wanted, map(read, wanted.values()))
+        for index, (span, block) in enumerate(zip(wanted.values(), blocks, strict=True)):
+            yield _Done(span, block, *levels[index])
+            progress((index + 1) / len(wanted))
+
+
+def _findings(done: _Done, part: range, rate: int) -> list[Finding]:
+    """Those of the block's own share of `part`, in the recording's time."""
+    span = done.span
+    first, last = max(span.first, part.start) / rate, min(span.last - span.fade_out, part.stop) / rate
+    moved = (finding.moved(span.start / rate, first, last, done.scale) for finding in done.block.findings)
+    return [finding for finding in moved if finding.seconds > 0]
+
+
+def _report(findings: list[Finding], plan: Plan, rooms: Sequence[Room], settings: Settings, part: range) -> Report:
+    times = part.start / plan.rate, part.stop / plan.rate
     if settings.setup == "paper":
-        if room is None:
-            raise SettingsError("the paper's set-up needs an RIR. Pass --rir, or use the default preset.")
-        plan = Plan(source.rate, seen, lay_tracks(seen, room, settings), None)
-        report = Report(mode="paper", explanation="deconvolved as in the paper, with the RIR unchecked")
-        spans = [Span(0, 0, source.frames, source.frames)]
-        solve = partial(_paper_block, plan=plan, room=room, settings=settings, progress=progress)
-    else:
-        plan = make_plan(seen, source.rate, room, settings)
-        report, spans = explain(plan, has_rir=room is not None), cut(source.frames, plan)
-        solve = partial(restore_block, plan=plan, settings=settings)
-
-    references = [track.reference for track in plan.tracks]
-    spool, joiner = Spool(scratch, source, seen, references), Joiner()
-    noise, iterations = 0.0, 0
-    with workers(min(threads, len(spans)), threads=not (fork and CAN_FORK)) as spread:
-        for span, block in zip(spans, spread(solve, count(1), map(read, spans)), strict=True):
-            if not np.isfinite(block.samples).all():
-                raise InputError("the solver diverged. Use parameters nearer to a preset's.")
-            spool.add(joiner.add(span, block.samples))
-            noise += sum(block.noise.values()) / len(spans)
-            for log in block.logs:
-                iterations = max(iterations, len(log.steps))
-                if on_log:
-                    on_log(log)
-            progress(span.last / max(1, source.frames))
-
-    report = replace(
-        report,
-        snr_db=_snr_db(float(seen.power[references].sum()), noise) if settings.snr is None else settings.snr,
-        iterations=iterations,
-        gain_db=round(20 * math.log10(spool.gains(overs=overs)[1]), 2),
-    )
-    return Restored(spool.channels, partial(spool.chunks, mix=settings.mix, overs=overs), report)
-
-
-def _paper_block(
-    number: int, y: np.ndarray, plan: Plan, room: Room, settings: Settings, progress: Callable[[float], None]
-) -> Block:
-    """The whole recording as one block, for circular convolution has no seams."""
-    rir = resample(room.samples, room.rate, plan.rate).T
-    rir = np.broadcast_to(rir, (len(y), rir.shape[1]))
-    block = Block(y[[track.reference for track in plan.tracks]])
-
-    def on_step(index: int, step: Step) -> None:
-        progress((index + step.iteration / settings.iterations) / len(plan.tracks))
-
-    for index, track in enumerate(plan.tracks):
-        if track.reference in live_channels(plan.survey) and rir[track.channels].any():
-            solution = solve_paper(y[track.channels], rir[track.channels], settings, partial(on_step, index))
-            block.samples[index] = solution.x
-            block.logs.append(BlockLog(number, label(track), solution.steps, "deconvolve"))
-    return block
-
-
-def _snr_db(total: float, noise: float) -> float | None:
-    return round(10 * math.log10(max(total / noise - 1, 1e-3)), 1) if noise else None
+        return explain_paper(plan, rooms[0], settings, times)
+    return explain(findings, plan, rooms, settings, times)

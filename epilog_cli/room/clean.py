@@ -96,18 +96,6 @@ def read_tail(response: Response) -> tuple[float | None, float]:
     return float(np.log(1e-6) / slope * 0.02), float(min(1, energy[-1] / np.expm1(-slope) / total))
 
 
-def is_speech_like(samples: np.ndarray, rate: int) -> bool:
-    """Whether the level swells again and again, where an RIR rises once and dies away. `samples` is one channel."""
-    without_rumble = samples - smooth(samples, 0.003 * rate + 2)
-    energy = _frame_energy(without_rumble / (np.abs(samples).max() or 1), rate, 0.05)
-    swells, trough = 0, 0.0
-    for level in energy:
-        if level > 4 * trough and level > 0.01 * energy.max():
-            swells, trough = swells + 1, np.inf
-        trough = min(trough, level)
-    return swells >= 4
-
-
 def _frame_energy(x: np.ndarray, rate: int, seconds: float) -> np.ndarray:
     size = max(1, round(seconds * rate))
     return np.sum(x[: len(x) // size * size].reshape(-1, size).astype(np.float64) ** 2, axis=1)

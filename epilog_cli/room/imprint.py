@@ -66,13 +66,13 @@ class Imprint:
         """The evidence for the RIR stretched by `ppm`, with r = `misfit`."""
         return float(self._spectrum.evidence(self._stretched(ppm) + misfit).sum())
 
-    def by_band(self, ppm: float, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The likeliest r, its evidence and the number of bins seen, in each band between `edges` (Hz)."""
+    def by_band(self, ppm: float, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The evidence with the likeliest r, and the number of bins seen, in each band between `edges` (Hz)."""
         spectrum, pattern = self._spectrum, self._stretched(ppm)
         band = np.searchsorted(edges, spectrum.frequencies[:: spectrum.group], "right") - 1
         nats = np.array([np.bincount(band, spectrum.evidence(pattern + r), len(edges) - 1) for r in MISFITS])
         bins = np.bincount(band, minlength=len(edges) - 1) * spectrum.excerpts * spectrum.group
-        return MISFITS[nats.argmax(axis=0)], nats.max(axis=0), bins
+        return nats.max(axis=0), bins
 
     def _stretched(self, ppm: float) -> np.ndarray:
         return np.interp(self._spectrum.frequencies * (1 + ppm * 1e-6), self._grid, self._pattern).astype(np.float32)
@@ -80,7 +80,7 @@ class Imprint:
 
 def evidence_for(imprints: list[Imprint], ppm: float, edges: np.ndarray) -> float:
     """The nats of all `imprints`, each band between `edges` with its own misfit."""
-    return sum(float(imprint.by_band(ppm, edges)[1].sum()) for imprint in imprints)
+    return sum(float(imprint.by_band(ppm, edges)[0].sum()) for imprint in imprints)
 
 
 def find_stretch(imprints: list[Imprint], edges: np.ndarray) -> float:

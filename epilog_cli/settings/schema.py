@@ -15,7 +15,8 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "domain": DOMAINS,
     "transform": TRANSFORMS,
     "overlap": (0.5, 0.75, 0.875),
-    "channels": ("joint", "each"),
+    "channels": ("auto", "joint", "each"),
+    "trust": ("auto", "full"),
 }
 RANGES = {
     "iterations": (1, 1_000_000),
@@ -28,7 +29,10 @@ RANGES = {
     "windows": (8, 1024),
     "snr": (-30, 120),
     "mix": (0, 1),
+    "denoise": (0, 100),
+    "bypass": (0, 1),
 }
+SWITCHES = ("model",)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +52,12 @@ class Settings:
     windows: tuple[int, ...]
     overlap: float
     snr: float | None = None
-    channels: str = "joint"
+    channels: str = "auto"
     mix: float = 1.0
+    trust: str = "auto"
+    denoise: float = 30.0
+    bypass: float = 0.0
+    model: bool = True
 
     def __post_init__(self) -> None:
         for key, value in self.as_dict().items():
@@ -68,8 +76,12 @@ def checked(key: str, value: Any) -> Any:
         if choice not in CHOICES[key]:
             raise SettingsError(f"{key} cannot be {value!r}. {suggest(str(choice), map(str, CHOICES[key]))}")
         return choice
+    if key in SWITCHES:
+        if not isinstance(value, bool):
+            raise SettingsError(f"{key} cannot be {value!r}. Use true or false, without quotes.")
+        return value
     if key not in RANGES:
-        raise SettingsError(f"unknown key {key!r}. {suggest(key, [*CHOICES, *RANGES])}")
+        raise SettingsError(f"unknown key {key!r}. {suggest(key, [*CHOICES, *RANGES, *SWITCHES])}")
     if key == "windows":
         lengths = value if isinstance(value, list | tuple) and value else [value]
         return tuple(int(_number(key, length, whole=True)) for length in lengths)

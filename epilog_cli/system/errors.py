@@ -39,3 +39,7 @@ def about(name: str) -> Iterator[None]:
         if str(error).startswith(f"{name}: "):
             raise
         raise type(error)(f"{name}: {error}") from error
+
+
+class SettingsWarning(UserWarning):
+    """A setting had no effect on a run."""

@@ -10,7 +10,7 @@ from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import coarsen, faded, smooth
 from epilog_cli.prior.features import BINS, STRIDE, Candidate, Levelled, frame_at, inputs, levelled
 from epilog_cli.prior.network import BAND_EDGES, CLARITY_DB, Network, Sound
-from epilog_cli.restore.predict import predict, prediction_frame
+from epilog_cli.restore.blind.predict import predict, prediction_frame
 from epilog_cli.room.transfer import Transfer
 from training.chance import RATE, Chance
 from training.rooms import DIRECT, TAPS
@@ -78,14 +78,26 @@ def examples(chance: Chance, scene: Scene, network: Network) -> list[Example]:
 
     if chance.happens(0.65):
         size = fft.next_fast_len(len(y) + TAPS, real=True)
-        inverse, given = Transfer(scene.rir[None], DIRECT, size, 513).flat_inverse()[0], Transfer(scene.rir[None], DIRECT, 2 * TAPS, 513)
+        inverse, given = (
+            Transfer(scene.rir[None], DIRECT, size, 513).flat_inverse()[0],
+            Transfer(scene.rir[None], DIRECT, 2 * TAPS, 513),
+        )
         x, others = fft.irfft(fft.rfft(np.stack([faded(y, 80), others]), size) * inverse, size)[:, : len(y)]
         inverse = given.flat_inverse()[0]
         shortfall = given.gain[0] ** 0.5 * (1 / (given.fine[0] + 1e-9) ** 0.5) - given.spectrum[0] * inverse
         left = [response * inverse for response in responses]
         scale = [_gain(through, given.spectrum[0] * inverse) for through in left]
-        fit = np.array([_clarity(through + gain * shortfall) for through, gain in zip(left, scale, strict=True)]).T[:, owner]
-        made.append(Example(heard, heard.measure(_power(x)), Candidate.INVERSE, answers._replace(speech=target(left, others), fit=fit)))
+        fit = np.array([_clarity(through + gain * shortfall) for through, gain in zip(left, scale, strict=True)]).T[
+            :, owner
+        ]
+        made.append(
+            Example(
+                heard,
+                heard.measure(_power(x)),
+                Candidate.INVERSE,
+                answers._replace(speech=target(left, others), fit=fit),
+            )
+        )
     return made
 
 

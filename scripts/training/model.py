@@ -34,7 +34,9 @@ class Block(nn.Module):
         wide = _times(self.widen, _normalised(state))
         padded = functional.pad(wide, (self.step, self.step))
         before, now, after, bias = self.taps[:, :, None, None]
-        gate, value = (before * padded[..., : -2 * self.step] + now * wide + after * padded[..., 2 * self.step :] + bias).chunk(2)
+        gate, value = (
+            before * padded[..., : -2 * self.step] + now * wide + after * padded[..., 2 * self.step :] + bias
+        ).chunk(2)
         return state + _times(self.narrow, functional.relu(gate) * value)
 
 
@@ -76,7 +78,9 @@ class Model(nn.Module):
         by_bins = BIN_WEIGHTS * (torch.exp(COMPRESSION * found) - torch.exp(COMPRESSION * true_speech)) ** 2
         ours, theirs = ((_times(MEL_FILTERS, torch.exp(2 * log)) + 1e-6) ** 0.2 for log in (found, true_speech))
         found_noise = by_bin[3] + functional.logsigmoid(noise)
-        noise_error = (torch.exp(COMPRESSION * (found_noise + level)) - torch.exp(COMPRESSION * (true_noise + level))) ** 2
+        noise_error = (
+            torch.exp(COMPRESSION * (found_noise + level)) - torch.exp(COMPRESSION * (true_noise + level))
+        ) ** 2
         sounding = sound != int(Sound.BACKGROUND)  # compiled, a tensor never equals an enum
         inverted = sounding & (kind == int(Candidate.INVERSE))
         return torch.stack(
@@ -85,7 +89,8 @@ class Model(nn.Module):
                 0.25 * ((ours - theirs) ** 2).mean(),
                 0.15 * noise_error.mean(),
                 0.012 * -functional.log_softmax(sounds, 0).gather(0, sound[None]).mean(),
-                0.006 * (functional.smooth_l1_loss(clarity, true_clarity, reduction="none", beta=0.5) * sounding).mean(),
+                0.006
+                * (functional.smooth_l1_loss(clarity, true_clarity, reduction="none", beta=0.5) * sounding).mean(),
                 0.03 * (functional.smooth_l1_loss(fit, true_fit, reduction="none", beta=0.5) * inverted).mean(),
             ]
         )

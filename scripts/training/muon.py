@@ -25,7 +25,9 @@ class Muon(torch.optim.Optimizer):
                 velocity.lerp_(matrix.grad, 1 - MOMENTUM)
                 direction = _orthogonal(matrix.grad.lerp(velocity, MOMENTUM).numpy())
                 matrix.mul_(1 - group["lr"] * group["weight_decay"])
-                matrix.sub_(torch.from_numpy(direction), alpha=group["lr"] * max(1, len(matrix) / matrix.shape[1]) ** 0.5)
+                matrix.sub_(
+                    torch.from_numpy(direction), alpha=group["lr"] * max(1, len(matrix) / matrix.shape[1]) ** 0.5
+                )
 
 
 def _orthogonal(matrix: np.ndarray) -> np.ndarray:

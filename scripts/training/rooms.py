@@ -33,7 +33,9 @@ class Hall:
         tail = np.sum(bands * np.exp(np.outer(-6.9 / self.decays, TIME), dtype=np.float32), axis=0)
         if chance.happens(0.25):  # a second, slower slope, as from the room next door
             slow = chance.noise(TAPS) * np.exp(-6.9 * TIME / np.float32(self.decays[4] * chance.uniform(1.4, 2.5)))
-            tail += chance.coloured(slow * (TIME > 0.02), 2, -2) * (_voice(tail) / _voice(slow) * chance.decibels(-22, -9))
+            tail += chance.coloured(slow * (TIME > 0.02), 2, -2) * (
+                _voice(tail) / _voice(slow) * chance.decibels(-22, -9)
+            )
         tail *= self.strength / _voice(tail)
         for _ in range(chance.poisson(1.2)):  # a table, a wall or a dome
             at = DIRECT + int(RATE * chance.spread(0.001, 0.03 + 0.08 * min(self.decays[4], 1.5)))
@@ -55,13 +57,17 @@ def measured(chance: Chance, room: Hall, true: np.ndarray) -> np.ndarray:
     """What a user may hand over for the response `true`."""
     kind, given = chance.pick(exact=3.5, rough=3, moved=2, seat=0.7, other=1), true
     if kind in ("seat", "other"):
-        given = (replace(room, strength=room.strength * chance.decibels(-4, 4)) if kind == "seat" else hall(chance)).response(chance)
+        given = (
+            replace(room, strength=room.strength * chance.decibels(-4, 4)) if kind == "seat" else hall(chance)
+        ).response(chance)
     elif kind != "exact":
         other = fft.rfft(room.response(chance) - IMPULSE)
         if kind == "moved":
             likeness = 1 / (1 + (FREQUENCIES / chance.spread(120, 5000)) ** 2)
         else:
-            likeness = (1 + (chance.decibels(-22, -2) * chance.colour(len(other), 3, chance.uniform(0, 2))) ** 2) ** -0.5
+            likeness = (
+                1 + (chance.decibels(-22, -2) * chance.colour(len(other), 3, chance.uniform(0, 2))) ** 2
+            ) ** -0.5
         given = IMPULSE + fft.irfft(likeness * fft.rfft(true - IMPULSE) + np.sqrt(1 - likeness**2) * other)
     if chance.happens(0.12):  # another clock, or other air
         ppm = chance.spread(20, 1000) * chance.choice([-1, 1])
@@ -81,7 +87,9 @@ def _scattered(chance: Chance) -> np.ndarray:
     gap, mixed = chance.spread(0.001, 0.025), chance.spread(0.01, 0.15)
     density = np.clip((TIME / mixed) ** 2, 0.01, 1)
     rise = 1 + chance.uniform(0, 2) * np.exp(-TIME / chance.spread(0.005, 0.04))
-    return (chance.noise(TAPS) * (chance.random(TAPS) < density) * density**-0.5 * rise * (gap < TIME)).astype(np.float32)
+    return (chance.noise(TAPS) * (chance.random(TAPS) < density) * density**-0.5 * rise * (gap < TIME)).astype(
+        np.float32
+    )
 
 
 def _mirror_images(chance: Chance, decay: float) -> np.ndarray:

@@ -62,7 +62,9 @@ def scene(chance: Chance, material: Material) -> Scene:
         if stop - start < RATE // 5:
             continue
         is_speech, x = _source(chance, material, stop - start, edited=len(cuts) > 0)
-        place = chance.pick(main=7 if is_speech else 3, seat=len(cuts), other=len(cuts) / 2, dry=1 + len(cuts) if is_speech else 5)
+        place = chance.pick(
+            main=7 if is_speech else 3, seat=len(cuts), other=len(cuts) / 2, dry=1 + len(cuts) if is_speech else 5
+        )
         response = {"main": main, "dry": rooms.IMPULSE}.get(place)
         if response is None:
             response = (main_hall if place == "seat" else rooms.hall(chance)).response(chance)
@@ -153,7 +155,9 @@ def _recorded(chance: Chance, x: np.ndarray) -> np.ndarray:
             limit = peak * chance.uniform(0.4, 1)
             x = limit * np.tanh(x / limit)
         case "coded":
-            soundfile.write(file := io.BytesIO(), x / (2 * peak), RATE, format="OGG", compression_level=chance.uniform(0.7, 1))
+            soundfile.write(
+                file := io.BytesIO(), x / (2 * peak), RATE, format="OGG", compression_level=chance.uniform(0.7, 1)
+            )
             file.seek(0)
             x = soundfile.read(file)[0] * (2 * peak)
     return x.astype(np.float32)

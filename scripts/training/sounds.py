@@ -86,7 +86,10 @@ def _wave(chance: Chance, strengths: np.ndarray, pitch: float, count: int, vibra
 def _drums(chance: Chance, count: int, beat: int) -> np.ndarray:
     x, time = np.zeros(count + RATE, np.float32), np.arange(RATE // 2) / RATE
     for _ in range(chance.integers(1, 4)):
-        hit = unit(chance.coloured(chance.noise(len(time)), 5, chance.uniform(-10, 7)) * np.exp(-time / chance.spread(0.01, 0.15)))
+        hit = unit(
+            chance.coloured(chance.noise(len(time)), 5, chance.uniform(-10, 7))
+            * np.exp(-time / chance.spread(0.01, 0.15))
+        )
         pattern = chance.random(8) < chance.uniform(0.3, 1.2)
         for number, at in enumerate(range(0, count, beat)):
             x[at : at + len(hit)] += hit * pattern[number % 8]

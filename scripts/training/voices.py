@@ -35,9 +35,13 @@ def sing(chance: Chance, speech: Library, count: int) -> np.ndarray:
         length = int(RATE * chance.uniform(0.3 * longest, longest))
         pitch[at:] = base * 2 ** (chance.integers(-4, 9) / 12)
         ramp = np.arange(length) / (RATE * chance.spread(0.015, 0.15))
-        loudness[at : at + length] = (np.minimum(np.minimum(ramp, ramp[::-1]), 1) * chance.decibels(-5, 0))[: count - at]
+        loudness[at : at + length] = (np.minimum(np.minimum(ramp, ramp[::-1]), 1) * chance.decibels(-5, 0))[
+            : count - at
+        ]
         at += length + int(RATE * chance.uniform(0, 0.5) * chance.happens(0.6))
-    vibrato = chance.happens(0.7) * chance.spread(0.003, 0.05) * np.sin(np.arange(count) * chance.uniform(28, 44) / RATE)
+    vibrato = (
+        chance.happens(0.7) * chance.spread(0.003, 0.05) * np.sin(np.arange(count) * chance.uniform(28, 44) / RATE)
+    )
     pitch *= 1 + vibrato + chance.spread(0.0005, 0.008) * chance.wander(count, 12)
     half_phase, harmonics = np.pi * np.cumsum(pitch) / RATE, np.floor(chance.uniform(3000, 7500) / pitch.max())
     pulses = np.sin((2 * harmonics + 1) * half_phase) / (np.sin(half_phase) + 1e-9) - 1

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from epilog_cli.restore.cepstrum import FastDCT
 from scipy import signal
 
-from epilog_cli.restore.cepstrum import FastDCT
 from epilog_cli.solver import DCT, Gabor, Identity, Operator, TimeDifference
 
 FRAMES = [(256, 128), (64, 16), (60, 20), (4, 2)]

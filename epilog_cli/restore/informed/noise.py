@@ -48,16 +48,6 @@ def pause_level(frames: np.ndarray) -> np.ndarray:
     return quantile(frames, QUANTILE, -2) / -math.log1p(-QUANTILE)
 
 
-def noise_power(frames: np.ndarray, pauses: np.ndarray) -> float:
-    """The noise level to report: that of the quietest twentieth of a power spectrogram (frames, bins).
-
-    `pauses`, its `pause_level`, reads higher in the voice's band, but is the better guess if the talker never stops.
-    """
-    loudness = np.log(frames[:, ::2] + 1e-30).sum(axis=1)
-    quietest = quantile(frames[loudness <= quantile(loudness, 0.05)], 0.5) / math.log(2)
-    return float(np.minimum(quietest, pauses).mean())
-
-
 def steady(noise: np.ndarray) -> np.ndarray:
     """A noise spectrum without the scatter of its estimate, but with its hum."""
     trend = np.exp(smooth(np.log(noise + 1e-30), SMOOTH_BINS))

@@ -6,7 +6,7 @@ A hard cut is a click that no speech in this room could make, and deconvolution 
 import numpy as np
 
 from epilog_cli.dsp import fft
-from epilog_cli.dsp.spectra import refine
+from epilog_cli.dsp.spectra import minimum_phase, refine
 from epilog_cli.room.clean import Response
 
 NOTCH_FLOOR = 0.01  # of the room's local power
@@ -24,7 +24,7 @@ def extend(y: np.ndarray, size: int, level: np.ndarray, response: Response) -> n
     near, far = min(count, MEMORY * reach), min(size - count, reach)
     small = 2 * fft.fast_length((near + reach + 1) // 2)
     room, bins = response.transfer(small, level.shape[1]), small // 2 + 1
-    colour = _minimum_phase(refine(level / room.level, bins) * room.gain + refine(NOTCH_FLOOR * level, bins))
+    colour = minimum_phase(refine(level / room.level, bins) * room.gain + refine(NOTCH_FLOOR * level, bins))
 
     # Time runs backwards for the start, which has the same spectrum and so the same predictor.
     innovation = fft.irfft(fft.rfft(np.stack([y[:, -near:], y[:, near - 1 :: -1]]), small) / colour)
@@ -33,12 +33,3 @@ def extend(y: np.ndarray, size: int, level: np.ndarray, response: Response) -> n
     circle[:, count : count + far] += after
     circle[:, size - far :] += before[:, ::-1]
     return circle
-
-
-def _minimum_phase(spectrum: np.ndarray) -> np.ndarray:
-    """The causal, invertible filter with this power `spectrum`, from the causal half of its cepstrum."""
-    cepstrum = fft.irfft(np.log(spectrum))
-    cepstrum[:, 0] /= 2
-    cepstrum[:, cepstrum.shape[1] // 2 :] = 0
-    log = fft.rfft(cepstrum)
-    return np.exp(log.real) * (np.cos(log.imag) + 1j * np.sin(log.imag))  # faster than the complex exp

@@ -7,10 +7,10 @@ import numpy as np
 
 from epilog_cli.dsp import fft
 from epilog_cli.dsp.spectra import holes, refine, speech_through
-from epilog_cli.restore.bands import solve_bands
-from epilog_cli.restore.edges import extend
+from epilog_cli.restore.informed.bands import solve_bands
+from epilog_cli.restore.informed.edges import extend
+from epilog_cli.restore.informed.noise import inverse_filtered, pause_level, sampled_power, steady
 from epilog_cli.restore.methods import analysis_frame, circle_for, frame_for, frequencies_of
-from epilog_cli.restore.noise import inverse_filtered, noise_power, pause_level, sampled_power, steady
 from epilog_cli.room.clean import Response
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
@@ -21,10 +21,9 @@ TINY = 1e-9  # of the block's power: what float32 can still tell from nothing
 
 
 class Deconvolved(NamedTuple):
-    """The dry `samples`, the first channel's `noise` power, and a log for each window length."""
+    """The dry `samples`, and a log for each window length."""
 
     samples: np.ndarray
-    noise: float
     logs: dict[str, list[Step]]
 
 
@@ -55,10 +54,9 @@ def deconvolve(
 
     if known_noise is None:
         cleared = inverse_filtered(heard, room, count, analysis)[:, live]
-        pauses = pause_level(cleared)
-        noise, found = steady(np.minimum(pauses, level)), noise_power(cleared[0], pauses[0])
+        noise = steady(np.minimum(pause_level(cleared), level))
     else:
-        noise, found = known_noise[:, None], float(known_noise[0])
+        noise = known_noise[:, None]
     # Sound in a hole of the RIR, as above the band that it was measured in, is noise if no speech could have made it.
     speech, hole = speech_through(level, room.level, frequencies), holes(room.level)
     excess = hole * np.minimum(level / (speech * room.level), 2) ** 4
@@ -72,4 +70,4 @@ def deconvolve(
     whiten, scale = refine(error**-0.5, bins), refine((np.sum(room.level / error, axis=0) + 1 / cap) ** -0.5, bins)
     source, logs = solve_bands(heard * whiten, room.spectrum * (whiten * scale), count, rate, frames, settings)
     stages = {f"deconvolve-{length}ms": steps for length, steps in zip(settings.windows, logs, strict=True)}
-    return Deconvolved(fft.irfft(source * scale)[:count], found, stages)
+    return Deconvolved(fft.irfft(source * scale)[:count], stages)

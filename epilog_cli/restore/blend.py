@@ -1,0 +1,67 @@
+"""Put a track together from its stretches, at the level of the recorded voice and over a steady floor of its noise."""
+
+import numpy as np
+
+from epilog_cli.dsp.energy import power
+from epilog_cli.dsp.spectra import carried_up, smooth
+from epilog_cli.dsp.stft import Stft
+from epilog_cli.prior.network import Sound
+from epilog_cli.restore.listen.sounds import VOICE
+from epilog_cli.restore.listen.stretch import Stretch
+
+CROSSOVER_BINS = 3
+MOST_GAIN = 8.0
+NOISE_SAY = 0.03  # the share of its power with which noise holds the gain at 1, so that a pause is not turned up
+
+
+class Blend:
+    """One channel of a block: its `spectrogram` in `frame`, whose stretches are replaced one by one."""
+
+    def __init__(self, frame: Stft, spectrogram: np.ndarray, *, denoise: float) -> None:
+        self._frame, self._heard, self._floor = frame, spectrogram, np.float32(10 ** (-denoise / 20))
+        self._change = np.zeros_like(spectrogram)
+        self._untouched = np.ones(len(spectrogram), np.float32)
+
+    def put(self, stretch: Stretch, informed: np.ndarray | None, blind: np.ndarray | None) -> None:
+        """Take a stretch from the spectrograms that the two paths gave for it."""
+        heard = self._heard[stretch.frames]
+        recorded = power(heard)
+        noise = carried_up(stretch.noise[:, : heard.shape[1]], recorded, recorded)
+        speech, steady = _speech_spectrum(recorded, noise)
+        dry = heard if blind is None else blind
+        if informed is not None and stretch.match:
+            trust = smooth(stretch.match.trusted, CROSSOVER_BINS).astype(np.float32)
+            if not stretch.match.trusted.all():
+                weights = trust * speech / (speech + steady)
+                informed = informed * _gain(
+                    power(dry).mean(axis=0) * weights, power(informed).mean(axis=0) * weights, 0
+                )
+                informed = trust * informed + (1 - trust) * dry
+            dry = informed
+        made = power(dry)
+        gain, weights = 1.0, (speech / (speech + steady)) ** 2
+        if stretch.sound != Sound.BACKGROUND:
+            gain = _gain(speech * weights, made.mean(axis=0) * weights, NOISE_SAY * (steady * weights)[VOICE].sum())
+        lacking = np.maximum(self._floor * noise - gain * np.sqrt(made / (recorded + 1e-30)), 0)
+        self._change[stretch.frames] = gain * dry + (lacking - 1) * heard
+        self._untouched[stretch.frames] = 0
+
+    def samples(self, y: np.ndarray, offset: float) -> np.ndarray:
+        """The result for the samples `y`, from which a DC `offset` was taken. Untouched stretches get it back."""
+        if self._untouched.any():
+            y = y + offset * np.interp(
+                np.arange(len(y)) / self._frame.hop, np.arange(len(self._untouched)), self._untouched
+            )
+        return y + self._frame.synthesise(self._change, len(y))
+
+
+def _speech_spectrum(recorded: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean power by bin of what is wanted and of the noise. Bins with more noise, such as hum, then count less."""
+    total, steady = recorded.mean(axis=0), np.mean(recorded * noise**2, axis=0)
+    steady = np.maximum(steady, np.sort(recorded[:: max(1, len(recorded) // 50)], axis=0)[min(len(recorded), 50) // 10])
+    return np.maximum(total - steady, 0) + 1e-30, steady + 1e-30
+
+
+def _gain(wanted: np.ndarray, found: np.ndarray, rest: float) -> float:
+    ratio = (wanted[VOICE].sum() + rest + 1e-30) / (found[VOICE].sum() + rest + 1e-30)
+    return float(np.clip(np.sqrt(ratio), 1 / MOST_GAIN, MOST_GAIN))

@@ -1,0 +1,1 @@
+"""Speech from a stretch alone, by prediction and the prior."""

@@ -1,0 +1,70 @@
+"""The blind path: the prior guesses the speech, prediction removes what it can, and the prior masks the rest."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from epilog_cli.dsp.energy import energy, power
+from epilog_cli.dsp.spectra import carried_up
+from epilog_cli.prior.features import BINS, Candidate
+from epilog_cli.prior.network import Sound
+from epilog_cli.restore.blind.predict import predict, prediction_frame
+from epilog_cli.restore.blind.variance import Epilog, Learned
+from epilog_cli.restore.listen.hearing import Hearing
+from epilog_cli.restore.listen.stretch import Stretch
+from epilog_cli.restore.logs import summed
+from epilog_cli.solver import Step
+
+MOST_CHANNELS = 4  # that are predicted from each other; more would leave each too short a history
+LEAST_FRAMES = 60  # fewer cannot tell a filter
+
+
+class Dried(NamedTuple):
+    """The `early` samples (channels, samples) that prediction leaves, the `gain` for their spectrograms, and the log."""
+
+    early: np.ndarray
+    gain: np.ndarray
+    steps: list[Step]
+
+
+def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], *, bypass: float) -> Dried:
+    """Only the `stretches` with speech in a room are predicted. A share `bypass` of every bin passes the mask."""
+    in_room = np.zeros(len(hearing.power) + 1, bool)
+    for stretch in stretches:
+        in_room[stretch.frames] |= stretch.sound == Sound.SPEECH_IN_ROOM
+    spans = np.flatnonzero(np.diff(in_room, prepend=False)).reshape(-1, 2)
+    spans = spans[spans[:, 1] - spans[:, 0] >= min(LEAST_FRAMES, len(hearing.power))]
+
+    early, logs = hearing.samples.copy(), list[list[Step]]()
+    if len(spans):
+        left = np.zeros_like(hearing.power)
+        for rows in np.array_split(np.arange(len(early)), -(-len(early) // MOST_CHANNELS)):
+            early[rows] = _predicted(hearing, rows, spans, logs)
+            left += power(hearing.frame.analyse(early[rows] * hearing.gains[rows, None])).sum(axis=0) / len(early)
+        mask = hearing.compare(left, Candidate.PREDICTION).speech
+    else:
+        left, mask = hearing.power, hearing.estimate.speech
+    mask = (bypass + (1 - bypass) * mask)[:, : left.shape[1]]
+    return Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
+
+
+def _predicted(hearing: Hearing, rows: np.ndarray, spans: np.ndarray, logs: list[list[Step]]) -> np.ndarray:
+    """Some channels, less what their past predicts in each of the `spans` of frames."""
+    frame, count, gains = prediction_frame(hearing.rate), hearing.samples.shape[1], hearing.gains[rows, None]
+    heard = guess = frame.analyse(hearing.samples[rows] * gains)
+    if hearing.prior.knows_speech:
+        masked = np.stack([hearing.spectrogram(row) for row in rows])
+        masked[..., :BINS] *= hearing.estimate.speech[:, : masked.shape[2]]
+        guess = frame.analyse(hearing.frame.synthesise(masked, count) * gains)
+    for start, stop in spans:
+        part = slice(start and start + 1, stop + 1 if stop < len(hearing.power) else None)  # longer frames start sooner
+        variance = (Learned if hearing.prior.knows_speech else Epilog)(guess[:, part])
+        early, steps = heard[:, part], []
+        for number in range(1, variance.rounds + 1):
+            previous, (early, ridge, prior) = early, predict(heard[:, part], variance(early))
+            steps.append(Step(number, ridge + prior, ridge, prior, 0.0, math.sqrt(energy(early - previous))))
+        heard[:, part] = early
+        logs.append(steps)
+    return frame.synthesise(heard, count) / gains

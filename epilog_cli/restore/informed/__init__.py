@@ -1,0 +1,1 @@
+"""Speech from a stretch and its RIR, by the paper's ADMM."""

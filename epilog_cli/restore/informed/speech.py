@@ -1,0 +1,38 @@
+"""The informed path: deconvolve a stretch as a cut-out, so that nothing outside it can ring into it."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from epilog_cli.dsp.energy import power
+from epilog_cli.dsp.spectra import carried_up
+from epilog_cli.prior.features import frame_at
+from epilog_cli.restore.informed.deconvolve import deconvolve
+from epilog_cli.restore.listen.stretch import Match
+from epilog_cli.settings.schema import Settings
+from epilog_cli.solver import Step
+
+HEADROOM = 1.5  # of the solution over the prior's magnitude, before it is turned down
+POWER = 1.0
+
+
+def dry_informed(
+    y: np.ndarray, frames: slice, match: Match, settings: Settings
+) -> tuple[np.ndarray, dict[str, list[Step]]]:
+    """The source's spectrogram in some `frames` of the block `y` (channels, samples), and the log of each stage."""
+    response = match.fit.response
+    frame, skipped = frame_at(response.rate), min(frames.start, 1)
+    heard = y[match.fit.channels, (frames.start - skipped) * frame.hop : frames.stop * frame.hop]
+    powers = np.mean(heard**2, axis=1) + 1e-30
+    level = math.sqrt(powers.mean())
+    known = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
+    misfit = partial(np.interp, xp=np.linspace(0, response.rate / 2, frame.bins), fp=match.misfit)
+    result = deconvolve(heard / level, response, misfit, settings, known_noise=known)
+    z = frame.analyse(result.samples * (level * response.polarity))[skipped : skipped + frames.stop - frames.start]
+    if match.ceiling is not None:
+        found = power(z)
+        ceiling = (HEADROOM * match.ceiling) ** 2
+        gain = np.minimum(ceiling / (found[:, : ceiling.shape[1]] + 1e-30), 1) ** (POWER / 2)
+        z *= carried_up(settings.bypass + (1 - settings.bypass) * gain, found, found)
+    return z, result.logs

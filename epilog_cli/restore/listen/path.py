@@ -1,0 +1,43 @@
+"""Divide time into runs of one state each, and cut between them where it is quiet."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+STEP = 4  # frames that share a state
+REACH = 20  # frames that a cut may move
+QUIET_RATIO = 2  # a frame within this of the least power is as good a place to cut
+
+
+def runs(scores: np.ndarray, cost: float, loudness: np.ndarray) -> list[tuple[slice, int]]:
+    """The frames and the state of each run on the best path through `scores` (frames, states).
+
+    A change of state has a `cost`. Cuts come late in a pause, so that a sound keeps its tail.
+    """
+    states = _best_path(np.add.reduceat(scores, range(0, len(scores), STEP)), cost)
+    changes = np.flatnonzero(np.diff(states)) + 1
+    level, cuts = uniform_filter1d(loudness.astype(float), 3), [0]
+    for change, following in pairwise([*(STEP * changes), len(scores)]):
+        first, last = max(change - REACH, cuts[-1] + 1), min(change + REACH, following - 1)
+        near = level[first : max(first, last) + 1]
+        cuts.append(
+            first + int(np.flatnonzero(near <= QUIET_RATIO * abs(near.min()))[-1]) if len(near) else len(scores)
+        )
+    spans = zip(pairwise([*cuts, len(scores)]), states[[0, *changes]], strict=True)
+    return [(slice(start, stop), int(state)) for (start, stop), state in spans if stop > start]
+
+
+def _best_path(scores: np.ndarray, cost: float) -> np.ndarray:
+    """Viterbi's algorithm. The cost falls a little with time, so that a tie changes late."""
+    totals, leaders, switched = [0.0] * scores.shape[1], [], []
+    for step, row in enumerate(scores.tolist()):
+        best = max(totals)
+        offer = best - cost * (1 - 0.02 * step / len(scores))
+        leaders.append(totals.index(best))
+        switched.append([total < offer for total in totals])
+        totals = [max(total, offer) + score for total, score in zip(totals, row, strict=True)]
+    path = [totals.index(max(totals))]
+    for leader, came_over in zip(leaders[:0:-1], switched[:0:-1], strict=True):
+        path.append(leader if came_over[path[-1]] else path[-1])
+    return np.array(path[::-1])

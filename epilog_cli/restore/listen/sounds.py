@@ -1,0 +1,56 @@
+"""What is heard when: speech in a room, dry speech, or something else."""
+
+import numpy as np
+
+from epilog_cli.prior.features import BINS, HOP_SECONDS
+from epilog_cli.prior.network import Estimate, Sound
+from epilog_cli.restore.listen.hearing import Hearing
+from epilog_cli.restore.listen.path import runs
+from epilog_cli.restore.listen.stretch import Stretch
+
+CHANGE_SECONDS = 0.3  # of certainty that a change of sound has to win
+ODDS = np.array([1.0, 0.8, 1.0], np.float32)  # for speech in a room, dry speech and other sounds
+LEAST_SOUND_SECONDS = 0.15  # with less, there is only background
+CLEAN_DB = 35  # dry speech with its noise this far down stays untouched
+FOREGROUND_DB = 12  # another sound that lies further below the block's speech is background
+VOICE = slice(3, BINS)  # the bins from 80 Hz on
+
+
+def sound_stretches(hearing: Hearing, frames: slice) -> list[Stretch]:
+    """Divide some `frames`, for which no RIR holds. A pause goes with the sound before it."""
+    estimate = hearing.estimate
+    scores = estimate.sounds[frames, Sound.SPEECH_IN_ROOM :] * ODDS
+    stretches = []
+    for run, state in runs(scores, CHANGE_SECONDS / HOP_SECONDS, hearing.loudness[frames]):
+        part = slice(frames.start + run.start, frames.start + run.stop)
+        heard = scores[run].sum() > min(LEAST_SOUND_SECONDS / HOP_SECONDS, 0.2 * len(scores[run]))
+        sound = Sound(Sound.SPEECH_IN_ROOM + state) if heard else Sound.BACKGROUND
+        if sound == Sound.OTHER and _lies_behind(hearing, part):
+            sound = Sound.BACKGROUND
+        filtered = sound != Sound.OTHER and not (sound == Sound.DRY_SPEECH and _is_clean(hearing, part))
+        stretches.append(Stretch(part, sound, filtered, estimate.noise[part], clarity_db(estimate, part)))
+    return stretches
+
+
+def sounding(estimate: Estimate) -> np.ndarray:
+    """For each frame, the probability that there is more than background."""
+    return 1 - estimate.sounds[:, Sound.BACKGROUND]
+
+
+def clarity_db(estimate: Estimate, frames: slice) -> float:
+    return float(np.average(estimate.clarity[frames, 1:-1].mean(axis=1), weights=sounding(estimate)[frames] + 1e-3))
+
+
+def _is_clean(hearing: Hearing, frames: slice) -> bool:
+    heard = hearing.power[frames, VOICE]
+    noise = np.median(np.sum(heard * hearing.estimate.noise[frames, VOICE][:, : heard.shape[1]] ** 2, axis=1))
+    return bool(heard.sum(axis=1).mean() > 10 ** (CLEAN_DB / 10) * noise)
+
+
+def _lies_behind(hearing: Hearing, frames: slice) -> bool:
+    """Whether this is a bed under speech that shows in a pause, and would pump if it were kept."""
+    level = hearing.power[:, VOICE].sum(axis=1)
+    speech = hearing.estimate.sounds[:, Sound.SPEECH_IN_ROOM : Sound.OTHER].sum(axis=1) > 0.5
+    speech[frames] = False
+    loud = np.quantile(level[frames], 0.9)
+    return bool(speech.any() and level[speech].mean() > 10 ** (FOREGROUND_DB / 10) * loud)

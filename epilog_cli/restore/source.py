@@ -1,0 +1,28 @@
+"""What a recording has to offer, whether it is a file or an array."""
+
+from typing import Protocol
+
+import numpy as np
+
+
+class Source(Protocol):
+    """Audio with random access."""
+
+    @property
+    def rate(self) -> int: ...
+
+    @property
+    def frames(self) -> int: ...
+
+    @property
+    def channels(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Finite samples, (stop - start, channels)."""
+
+
+def read_scaled(source: Source, start: int, stop: int) -> tuple[np.ndarray, float]:
+    """Float32 (channels, samples) that peak between 0.5 and 1, and the power of two by which they were divided."""
+    samples = source.read(start, stop)
+    scale = float(np.ldexp(1.0, np.frexp(max(samples.max(initial=0), -samples.min(initial=0)))[1]))
+    return np.divide(samples.T, scale, out=np.empty(samples.shape[::-1], np.float32), casting="same_kind"), scale

@@ -1,0 +1,54 @@
+"""Hold restored audio until its peak is known, then hand it out below full scale."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from epilog_cli.restore.source import Source
+
+CEILING = 0.99
+CHUNK_VALUES = 1 << 18
+
+
+class Spool:
+    """A `part` of `source`, restored, in the file `scratch`. Channel k stands for its channel `references[k]`.
+
+    With `overs`, a source that exceeds full scale is taken to have none.
+    """
+
+    def __init__(self, scratch: BinaryIO, source: Source, part: range, references: list[int], *, overs: bool) -> None:
+        self._scratch, self._source, self._part, self._references = scratch, source, part, references
+        self._overs, self._peak, self._source_peak = overs, 0.0, 0.0
+        self._pieces: list[tuple[int, float]] = []
+        self.channels = len(references)
+
+    def add(self, samples: np.ndarray, scale: float, source_peak: float) -> None:
+        """Append `scale` times `samples` (channels, samples)."""
+        self._peak = max(self._peak, scale * float(np.abs(samples).max(initial=0)))
+        self._source_peak = max(self._source_peak, source_peak)
+        self._pieces.append((samples.shape[1], scale))
+        self._scratch.write(samples.T.astype(np.float32).tobytes())
+
+    @property
+    def trim(self) -> float:
+        """The gain that keeps the peaks below full scale, or as high as the source had them."""
+        if self._peak <= max(CEILING, min(self._source_peak, 1)) or (self._overs and self._source_peak > 1):
+            return 1.0
+        return CEILING / self._peak
+
+    def chunks(self, *, mix: float) -> Iterator[np.ndarray]:
+        """The output, (samples, channels) at a time: `mix` of the restored audio and the rest of the source."""
+        source_trim = 1.0 if self._overs or self._source_peak <= 1 else CEILING / self._source_peak
+        step, done = CHUNK_VALUES // self._source.channels, 0
+        for length, scale in self._pieces:
+            for start in range(done, done + length, step):
+                stop = min(start + step, done + length)
+                self._scratch.seek(4 * self.channels * start)
+                chunk = np.frombuffer(self._scratch.read(4 * self.channels * (stop - start)), np.float32)
+                mixed = chunk.reshape(-1, self.channels) * np.float64(mix * scale * self.trim)
+                if mix < 1:
+                    recorded = self._source.read(self._part.start + start, self._part.start + stop)
+                    mixed += (1 - mix) * source_trim * recorded[:, self._references]
+                yield mixed
+            done += length

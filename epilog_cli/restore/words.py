@@ -1,0 +1,128 @@
+"""The report's sentences, in a sound editor's words."""
+
+from collections.abc import Sequence
+
+from epilog_cli.prior.network import Sound
+from epilog_cli.restore.findings import Finding
+from epilog_cli.restore.listen.fit import Fit
+from epilog_cli.restore.listen.plan import Plan
+from epilog_cli.restore.listen.rooms import Room
+from epilog_cli.room.mistakes import Mistake
+
+CHECK = "Check that it is the right file, measured with the talker and the microphone where they were."
+CURES = {
+    Mistake.SWEEP: "Play it in the room, record it, and run `epilog rir extract` on that recording.",
+    Mistake.RECORDED_SWEEP: "Turn it into an RIR with `epilog rir extract`, and pass that.",
+    Mistake.NOISE: "Measure the room with `epilog rir sweep`, or leave --rir out.",
+    Mistake.SPEECH: "Pass the room's impulse response, or leave --rir out.",
+}
+LEAST_SECONDS = 1.5  # a shorter stretch, such as a cough, is no cause for a warning
+JOIN_SECONDS = 1.0
+MOST_TIMES = 4
+CUT_TAIL = 1e-3  # of the RIR's energy
+NOISY_DB, DISTANT_DB = 12, -3
+
+
+def missed(findings: list[Finding]) -> list[Finding]:
+    """The speech in a room that no RIR held for."""
+    return _joined([one for one in findings if one.sound == Sound.SPEECH_IN_ROOM and not one.rir])
+
+
+def narrowed(findings: list[Finding]) -> list[Finding]:
+    """What an RIR held for only in some bands."""
+    partly = [one for one in findings if one.mode == "partly-deconvolved"]
+    return _joined(partly) or ([] if any(one.mode == "deconvolved" for one in findings) else partly)
+
+
+def explanation(mode: str, findings: list[Finding], plan: Plan, rooms: Sequence[Room], fit: Fit | None) -> str:
+    if not findings:
+        return f"left as it was: {'too short to show a room' if plan.too_short else 'silent'}"
+    if fit:
+        notes = [f"stretched by {fit.stretch_ppm:+.0f} ppm"] * (abs(fit.stretch_ppm) >= 50)
+        notes += ["cut-off tail allowed for"] * (fit.missing > CUT_TAIL)
+        count = len({finding.rir for finding in findings} - {None})
+        subject = "the RIR matches" if len(rooms) == 1 else f"{count} of {len(rooms)} RIRs used"
+        subject += " in part" * (mode != "deconvolved") + (f" ({', '.join(notes)})" if notes else "")
+        return f"{subject}, room {'partly ' * (mode != 'deconvolved')}removed"
+    sounds = {finding.sound for finding in findings}
+    done = "reverb reduced blind" if Sound.SPEECH_IN_ROOM in sounds else "noise reduced"
+    if mode == "unchanged":
+        done = f"left as it was: {'it sounds dry' if Sound.DRY_SPEECH in sounds else 'it is no speech'}"
+    elif any(finding.echo for finding in findings):
+        done = f"echo removed, {done}"
+    if len(rooms) == len(plan.refused):
+        return f"no {'usable ' * bool(rooms)}RIR, {done}"
+    return f"{'the RIR does not match' if len(rooms) == 1 else 'no RIR matches'}, {done}"
+
+
+def warnings(findings: list[Finding], plan: Plan, rooms: Sequence[Room]) -> tuple[str, ...]:
+    told = []
+    for room in plan.refused:
+        if room.mistake:
+            name = f"the RIR {room.name}" if len(rooms) > 1 else "the RIR"
+            told.append(f"{name} is {room.mistake}, not an impulse response, and was not used. {CURES[room.mistake]}")
+    if not findings or len(rooms) == len(plan.refused):
+        return tuple(told)
+    if not any(finding.rir for finding in findings):
+        subject = "the RIR does not match" if len(rooms) == 1 else f"none of the {len(rooms)} RIRs matches"
+        return (*told, f"{subject} this recording, so it was not used. {CHECK}")
+
+    several = len(plan.tracks) > 1
+    if spans := missed(findings):
+        verb, was = ("does", "was") if len(spans) == 1 else ("do", "were")
+        which = "the RIR" if len(rooms) == 1 else "any RIR"
+        cure = "If that is another seat, measure it and add its --rir."
+        told.append(f"{_times(spans, several)} {verb} not match {which}, and {was} done blind. {cure}")
+    if spans := narrowed(findings):
+        ranges = max(spans, key=lambda finding: finding.seconds).trusted_hz
+        bands = " and ".join(f"from {low:.0f} to {high:.0f} Hz" for low, high in ranges)
+        told.append(f"at {_times(spans, several)} the RIR matches only {bands}; the rest was done blind. {CHECK}")
+    if plan.left_out:
+        numbers = ", ".join(str(channel + 1) for channel in plan.left_out)
+        told.append(f"the RIR does not match channel{'s' * (len(plan.left_out) > 1)} {numbers}: left out. {CHECK}")
+    return tuple(told)
+
+
+def advice(findings: list[Finding], rooms: Sequence[Room], snr_db: float | None) -> tuple[str, ...]:
+    """What would give a better result."""
+    tips, spans = [], missed(findings)
+    if spans and any(finding.rir for finding in findings):
+        tips.append(f"Measure the seat that is heard at {_times(spans, False)}, and add its --rir.")
+    elif spans:
+        start = "Measure the room again" if rooms else "An RIR would remove more of the room. Measure one"
+        tips.append(f"{start} with `epilog rir sweep`, with the talker and the microphone where they were.")
+    if spans and min(finding.clarity_db for finding in spans) < DISTANT_DB:
+        tips.append("The room is louder than the direct voice. Next time, put the microphone closer.")
+    if snr_db is not None and snr_db < NOISY_DB:
+        tips.append("The noise is loud. If the voice sounds thin, lower --denoise.")
+    return tuple(tips)
+
+
+def no_effect(reasons: dict[str, str]) -> str:
+    """One sentence for the settings that came to nothing, each with its reason."""
+    keys = {reason: [key for key in reasons if reasons[key] == reason] for reason in reasons.values()}
+    parts = [f"{', '.join(names)} had no effect, as {reason}" for reason, names in keys.items()]
+    return f"{'; '.join(parts)}. Leave {'it' if len(reasons) == 1 else 'them'} out."
+
+
+def _joined(findings: list[Finding]) -> list[Finding]:
+    """Neighbours in a track as one, without those that stay short."""
+    joined: list[Finding] = []
+    for one in findings:
+        near = joined and joined[-1].track == one.track and one.start - joined[-1].end < JOIN_SECONDS
+        joined.append(joined.pop()._replace(end=one.end) if near else one)
+    return [one for one in joined if one.seconds >= LEAST_SECONDS]
+
+
+def _times(spans: list[Finding], with_channels: bool) -> str:
+    named = [
+        f"{_clock(one.start)} to {_clock(one.end)}" + f" of channel {one.track + 1}" * with_channels for one in spans
+    ]
+    if len(named) > MOST_TIMES:
+        named[MOST_TIMES - 1 :] = [f"{len(named) - MOST_TIMES + 1} more stretches"]
+    return " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+
+
+def _clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}" if minutes >= 60 else f"{minutes}:{second:02}"

@@ -1,0 +1,42 @@
+"""Take the colour of a clap or a balloon out of an RIR."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epilog_cli.dsp import fft
+from epilog_cli.dsp.energy import power
+from epilog_cli.dsp.spectra import minimum_phase, smooth, speech_shape
+from epilog_cli.room.clean import Response
+
+OCTAVES = 125 * 2 ** np.arange(7)  # their edges, in Hz
+SUSPECT_DB = 2.0  # by how much further from the spectrum of speech, as an RMS, the RIR would take the voice
+ROOM_SPAN_DB = 10  # no octave of a room lies further than this from another
+DETAIL_HZ = 200  # a burst of 5 ms has no finer colour
+MOST_BOOST = 1000  # in power
+
+
+def without_own_colour(response: Response, heard: np.ndarray) -> Response:
+    """`response` with a flat envelope, if its colour is strong and is not in the samples `heard`.
+
+    The colour of a loudspeaker or a microphone is in both, and deconvolution rightly removes it.
+    """
+    rate, length = response.rate, response.samples.shape[1]
+    size = 2 * fft.fast_length(length + rate // 10)
+    spectrum, frequencies = fft.rfft(response.samples, size), fft.rfftfreq(size, 1 / rate)
+    gain = power(spectrum).mean(axis=0)
+    colour = _octaves(gain, rate)
+    voice = _octaves(power(fft.rfft(heard, 2 * fft.fast_length(len(heard) // 2 + 1))), rate)
+    voice -= _octaves(speech_shape(frequencies), rate)
+    if len(colour) < 3 or np.ptp(colour) < ROOM_SPAN_DB or np.std(voice - colour) < np.std(voice) + SUSPECT_DB:
+        return response
+    envelope = np.minimum(smooth(gain, DETAIL_HZ * size / rate), 4 * smooth(gain, DETAIL_HZ / 4 * size / rate))
+    envelope = envelope + envelope.max() / MOST_BOOST
+    flat = fft.irfft(spectrum / minimum_phase(envelope[None].astype(np.float32)), size)[:, :length]
+    return replace(response, samples=flat)
+
+
+def _octaves(spectrum: np.ndarray, rate: int) -> np.ndarray:
+    """The mean power in dB of each octave that `rate` holds."""
+    edges = np.rint(OCTAVES[rate / 2 >= OCTAVES] / (rate / 2) * (len(spectrum) - 1)).astype(int)
+    return 10 * np.log10(np.add.reduceat(spectrum, edges)[:-1] / np.diff(edges) + 1e-30)
