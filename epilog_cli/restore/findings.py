@@ -35,7 +35,7 @@ class Finding(NamedTuple):
 
     def moved(self, by: float, first: float, last: float, scale: float) -> "Finding":
         """The same, `by` seconds later, within `first` and `last`, and `scale` times as loud."""
-        start, end = max(self.start + by, first), min(self.end + by, last)
+        start, end = float(max(self.start + by, first)), float(min(self.end + by, last))
         return self._replace(start=start, end=end, power=self.power * scale**2, noise=self.noise * scale**2)
 
 

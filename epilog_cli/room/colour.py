@@ -13,7 +13,7 @@ OCTAVES = 125 * 2 ** np.arange(7)  # their edges, in Hz
 SUSPECT_DB = 2.0  # by how much further from the spectrum of speech, as an RMS, the RIR would take the voice
 ROOM_SPAN_DB = 10  # no octave of a room lies further than this from another
 DETAIL_HZ = 200  # a burst of 5 ms has no finer colour
-MOST_BOOST = 1000  # in power
+MOST_BOOST = 1e5  # in power
 
 
 def without_own_colour(response: Response, heard: np.ndarray) -> Response:
@@ -30,8 +30,8 @@ def without_own_colour(response: Response, heard: np.ndarray) -> Response:
     voice -= _octaves(speech_shape(frequencies), rate)
     if len(colour) < 3 or np.ptp(colour) < ROOM_SPAN_DB or np.std(voice - colour) < np.std(voice) + SUSPECT_DB:
         return response
-    envelope = np.minimum(smooth(gain, DETAIL_HZ * size / rate), 4 * smooth(gain, DETAIL_HZ / 4 * size / rate))
-    envelope = envelope + envelope.max() / MOST_BOOST
+    level = smooth(gain, DETAIL_HZ / 4 * size / rate)
+    envelope = np.exp(smooth(np.log(level + level.max() / MOST_BOOST), DETAIL_HZ * size / rate))
     flat = fft.irfft(spectrum / minimum_phase(envelope[None].astype(np.float32)), size)[:, :length]
     return replace(response, samples=flat)
 

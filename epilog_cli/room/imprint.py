@@ -18,6 +18,9 @@ LOW_HZ, HIGH_HZ = 100, 4000  # where speech is strong enough to show the pattern
 MAX_STRETCH_PPM = 5000
 STRETCH_NATS = 12  # less evidence than this for a stretch is chance
 SURE_NATS = 1000  # a peak this high at no stretch spares the search
+DEPTH_MISFIT = 0.4
+CHANCE_DEPTH = 0.15  # that the notes of music reach in a wrong room
+FAINT_NATS = 0.03  # per bin: an RIR whose pattern is worth less cannot show its depth
 MISFITS = np.array([0.02, 0.1, 0.4, 2, 10], np.float32)
 
 
@@ -38,15 +41,16 @@ class FineSpectrum:
         # Levelled first, so that a strong harmonic does not swamp the moving averages around it.
         levelled = (heard + 1e-30) / smooth(heard + 1e-30 + 1e-9 * heard.mean(), 4 * self._width)
         self._power = levelled.astype(np.float32)
-        self._baseline = self._cost(np.ones(len(self.frequencies), np.float32))
+        self._baseline = self.cost(self._power, np.ones(len(self.frequencies), np.float32))
 
     def evidence(self, model: np.ndarray) -> np.ndarray:
-        """The nats in each group for a spectrum of S times `model`."""
-        return self._baseline - self._cost(model)
+        """The nats (excerpts, groups) for a spectrum of S times `model`."""
+        return self._baseline - self.cost(self._power, model)
 
-    def _cost(self, model: np.ndarray) -> np.ndarray:
-        envelope = smooth(self._sums(self._power / model) / self.group, self._width / self.group) + 1e-12
-        return self.group * np.log(envelope).sum(axis=0) + self.excerpts * self._sums(np.log(model))
+    def cost(self, power: np.ndarray, model: np.ndarray) -> np.ndarray:
+        """The negative log-likelihood of each group of `power` under the best S."""
+        envelope = smooth(self._sums(power / model) / self.group, self._width / self.group) + 1e-12
+        return self.group * np.log(envelope) + self._sums(np.log(model))
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(*values.shape[:-1], -1, self.group) @ np.ones(self.group, np.float32)
@@ -70,9 +74,19 @@ class Imprint:
         """The evidence with the likeliest r, and the number of bins seen, in each band between `edges` (Hz)."""
         spectrum, pattern = self._spectrum, self._stretched(ppm)
         band = np.searchsorted(edges, spectrum.frequencies[:: spectrum.group], "right") - 1
-        nats = np.array([np.bincount(band, spectrum.evidence(pattern + r), len(edges) - 1) for r in MISFITS])
+        nats = np.array([np.bincount(band, spectrum.evidence(pattern + r).sum(axis=0), len(edges) - 1) for r in MISFITS])
         bins = np.bincount(band, minlength=len(edges) - 1) * spectrum.excerpts * spectrum.group
         return nats.max(axis=0), bins
+
+    def depth(self, edges: np.ndarray) -> np.ndarray:
+        """How deep it is beyond chance, by excerpt and band: below 0 in a sound that missed this room, and up to 1."""
+        spectrum, pattern = self._spectrum, self._stretched(0)
+        band = np.searchsorted(edges, spectrum.frequencies[:: spectrum.group], "right") - 1
+        member = band[:, None] == np.arange(len(edges) - 1)
+        means = member / np.maximum(member.sum(axis=0), 1) / spectrum.group
+        model, ideals = pattern + DEPTH_MISFIT, np.stack([np.ones_like(pattern), pattern + 1e-3])
+        none, full = (spectrum.cost(ideals, np.ones_like(model)) - spectrum.cost(ideals, model)) @ means
+        return (spectrum.evidence(model) @ means - none - CHANCE_DEPTH * (full - none)) / (full - none + FAINT_NATS)
 
     def _stretched(self, ppm: float) -> np.ndarray:
         return np.interp(self._spectrum.frequencies * (1 + ppm * 1e-6), self._grid, self._pattern).astype(np.float32)

@@ -1,5 +1,7 @@
 """An RIR's frequency response, taken apart into its colour and its fine structure."""
 
+from functools import cached_property
+
 import numpy as np
 
 from epilog_cli.dsp import fft
@@ -23,6 +25,7 @@ class Transfer:
         self.level = smooth(coarsen(self.gain, bins), 3) + FLOOR
         self.fine = self.gain / refine(self.level, len(phase))
 
+    @cached_property
     def flat_inverse(self) -> np.ndarray:
         """The filter that undoes the room's phase, peaks and notches, and leaves its colour."""
         return self.spectrum.conj() * (refine(self.level**-0.5, self.gain.shape[1]) / (self.fine + NOTCH_DEPTH))

@@ -79,11 +79,11 @@ def examples(chance: Chance, scene: Scene, network: Network) -> list[Example]:
     if chance.happens(0.65):
         size = fft.next_fast_len(len(y) + TAPS, real=True)
         inverse, given = (
-            Transfer(scene.rir[None], DIRECT, size, 513).flat_inverse()[0],
+            Transfer(scene.rir[None], DIRECT, size, 513).flat_inverse[0],
             Transfer(scene.rir[None], DIRECT, 2 * TAPS, 513),
         )
         x, others = fft.irfft(fft.rfft(np.stack([faded(y, 80), others]), size) * inverse, size)[:, : len(y)]
-        inverse = given.flat_inverse()[0]
+        inverse = given.flat_inverse[0]
         shortfall = given.gain[0] ** 0.5 * (1 / (given.fine[0] + 1e-9) ** 0.5) - given.spectrum[0] * inverse
         left = [response * inverse for response in responses]
         scale = [_gain(through, given.spectrum[0] * inverse) for through in left]

@@ -13,8 +13,7 @@ from epilog_cli.restore.listen.stretch import Match
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
 
-HEADROOM = 1.5  # of the solution over the prior's magnitude, before it is turned down
-POWER = 1.0
+HEADROOM = 3.0  # of the solution over the prior's magnitude, before it is turned down
 
 
 def dry_informed(
@@ -33,6 +32,6 @@ def dry_informed(
     if match.ceiling is not None:
         found = power(z)
         ceiling = (HEADROOM * match.ceiling) ** 2
-        gain = np.minimum(ceiling / (found[:, : ceiling.shape[1]] + 1e-30), 1) ** (POWER / 2)
+        gain = np.sqrt(np.minimum(ceiling / (found[:, : ceiling.shape[1]] + 1e-30), 1))
         z *= carried_up(settings.bypass + (1 - settings.bypass) * gain, found, found)
     return z, result.logs

@@ -14,13 +14,17 @@ from epilog_cli.prior.features import BINS, HOP_SECONDS, Candidate
 from epilog_cli.prior.network import BAND_EDGES, Estimate, Sound
 from epilog_cli.restore.listen.fit import Fit
 from epilog_cli.restore.listen.hearing import Hearing
+from epilog_cli.restore.listen.imprints import Imprints
 from epilog_cli.restore.listen.path import runs
 from epilog_cli.restore.listen.sounds import VOICE, clarity_db, sounding
 from epilog_cli.restore.listen.stretch import Match, Stretch
 
 MOST_TRIALS = 3  # RIRs that the prior is shown in one block
-BLIND_DB = 2.0  # the clarity that the blind path adds, and that an RIR therefore has to beat
+BLIND_DB = 1.0  # the clarity that the blind path adds, and that an RIR therefore has to beat
 CLEAR_DB = 16  # an RIR need not add to more clarity than this: it only has to keep it
+IMPRINT_DB, IMPRINT_RANGE_DB = 50, (-4, 14)  # what an imprint's depth adds to the prior's judgement
+MUSIC_DOUBT_DB = 2  # held notes look the same with and without a room, so the prior has no more say than this
+SURE_DB = 4  # with this gain throughout, the imprint is not looked for
 BAND_WEIGHTS = np.array([0.5, 1, 1, 1, 1, 1, 0.7, 0.3]) / 6.5
 CHANGE_SECONDS = 0.6  # of certainty that a change of RIR has to win
 CREDIT = 0.5  # the share of the best bands' gain that speaks for the others too: errors in noisy bands are hard to see
@@ -29,25 +33,26 @@ LEAST_MISFIT, MISFIT_SHARE = 5e-4, 0.05
 
 
 class Trial(NamedTuple):
-    """The `power` spectrogram after an RIR's inverse, the RIR's smooth `colour` that it keeps, and the `estimate`."""
+    """The `power` spectrogram after an RIR's inverse, the RIR's smooth `colour` that it keeps, and the `estimate`.
+
+    `gain_db` says by how much it beats the blind path, in each frame and band.
+    """
 
     fit: Fit
     power: np.ndarray
     colour: np.ndarray
     estimate: Estimate
-
-    @property
-    def gain_db(self) -> np.ndarray:
-        """By how much it beats the blind path, in each frame and band."""
-        return self.estimate.fit - np.minimum(self.estimate.clarity, CLEAR_DB) - BLIND_DB
+    gain_db: np.ndarray
 
 
 def matched_stretches(hearing: Hearing, fits: Sequence[Fit], *, forced: bool) -> list[Stretch]:
     """The stretches of a one-channel `hearing` for which one of `fits` holds: all of it, if that is `forced`."""
-    inverses = [(fit, *_inverse_filtered(hearing, fit)) for fit in fits]
-    if len(inverses) > MOST_TRIALS:
-        inverses = [inverses[index] for index in _sharpest([found for _, found, _ in inverses])]
-    trials = [Trial(*one, hearing.compare(one[1], Candidate.INVERSE)) for one in inverses]
+    imprints = Imprints(hearing)
+    if len(fits) > MOST_TRIALS:
+        depths = np.array([imprints.of(fit) @ BAND_WEIGHTS for fit in fits])
+        leads = np.sum(depths * (depths == depths.max(axis=0)), axis=1)
+        fits = [fits[index] for index in np.argsort(-leads)[:MOST_TRIALS]]
+    trials = [_try(hearing, fit, imprints, alone=len(fits) == 1) for fit in fits]
     if forced:
         found = [(slice(0, len(hearing.power)), 1)]
     else:
@@ -62,22 +67,20 @@ def matched_stretches(hearing: Hearing, fits: Sequence[Fit], *, forced: bool) ->
     return stretches
 
 
-def _inverse_filtered(hearing: Hearing, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+def _try(hearing: Hearing, fit: Fit, imprints: Imprints, *, alone: bool) -> Trial:
     y, response = hearing.samples[0], fit.response
     size = 2 * fft.fast_length((len(y) + response.samples.shape[1]) // 2 + 1)
     room = response.transfer(size, 2 * hearing.frame.bins - 1)
-    x = fft.irfft(fft.rfft(faded(y, hearing.rate // 200), size) * room.flat_inverse()[0], size)[: len(y)]
-    return power(hearing.frame.analyse(x)), coarsen(room.level[0], hearing.frame.bins).astype(np.float32)
-
-
-def _sharpest(spectrograms: list[np.ndarray]) -> list[int]:
-    """The MOST_TRIALS of them that are the sparsest for longest, as the right RIR makes speech sparse."""
-    costs = []
-    for found in spectrograms:
-        voice = found[:, VOICE] + 1e-30
-        costs.append(uniform_filter1d(np.log(voice / voice.mean(axis=0) + 1e-3).mean(axis=1), round(2 / HOP_SECONDS)))
-    leads = np.median(costs, axis=0) - costs
-    return sorted(np.argsort(-np.sum(leads * (leads == leads.max(axis=0)), axis=1))[:MOST_TRIALS].tolist())
+    x = fft.irfft(fft.rfft(faded(y, hearing.rate // 200), size) * room.flat_inverse[0], size)[: len(y)]
+    found = power(hearing.frame.analyse(x))
+    estimate = hearing.compare(found, Candidate.INVERSE)
+    gain_db = estimate.fit - np.minimum(estimate.clarity, CLEAR_DB) - BLIND_DB
+    gain_db += estimate.sounds[:, Sound.OTHER, None] * np.maximum(-MUSIC_DOUBT_DB - gain_db, 0)
+    weight = sounding(estimate)[:, None]
+    sure = uniform_filter1d(weight * (gain_db - SURE_DB) + 1e-3, round(1 / HOP_SECONDS), axis=0).min() > 0
+    if not (sure and alone):
+        gain_db = gain_db + np.clip(IMPRINT_DB * imprints.of(fit), *IMPRINT_RANGE_DB)
+    return Trial(fit, found, coarsen(room.level[0], hearing.frame.bins).astype(np.float32), estimate, gain_db)
 
 
 def _score(gain_db: np.ndarray) -> np.ndarray:
@@ -133,7 +136,7 @@ def _stretch(hearing: Hearing, trial: Trial, frames: slice, trusted: np.ndarray)
     left = np.interp(np.linspace(0, hearing.rate / 2, hearing.frame.bins), centres, 1 / (1 + 10 ** (fit_db / 10)))
     misfit = LEAST_MISFIT + MISFIT_SHARE * left + min(trial.fit.missing, 0.1) / 2
     ceiling = None
-    if sound != Sound.OTHER and hearing.prior.knows_speech:
+    if sound != Sound.OTHER and hearing.prior.knows_speech and len(trial.fit.channels) == 1:
         ceiling = np.sqrt(trial.power[frames, :BINS] / trial.colour[:BINS])
         ceiling *= estimate.speech[frames, : ceiling.shape[1]]
     match = Match(trial.fit, trusted, misfit, ceiling)
