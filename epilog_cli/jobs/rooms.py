@@ -31,4 +31,6 @@ def _load(
                 raise InputError(f"has no channel {channel}. Give --rir-channel numbers from 1 to {samples.shape[1]}.")
             if not samples[:, channel - 1].any():
                 raise InputError(f"channel {channel} is silent. Choose another with --rir-channel.")
-        return Room(samples[:, [channel - 1 for channel in channels]] if channels else samples, rate, name=str(path)), warnings
+        return Room(
+            samples[:, [channel - 1 for channel in channels]] if channels else samples, rate, name=str(path)
+        ), warnings

@@ -76,7 +76,7 @@ class Network:
         """The parts of an `Estimate` before their last function, with a column for each frame."""
         frames = by_frame.shape[1]
         state = self._blocks("early", self._linear("first", by_frame))
-        pooled = sum(state[:, k::STRIDE] for k in range(STRIDE)) / np.float32(STRIDE)
+        pooled = np.mean([state[:, k::STRIDE] for k in range(STRIDE)], axis=0)
         state += np.repeat(self._blocks("slow", pooled.copy()) - pooled, STRIDE, axis=1)
         outputs = self._linear("last", _normalised(self._blocks("late", state)))
         speech, shifts, gates, noise, *by_band = np.split(outputs, np.cumsum(OUTPUTS[:-1]))

@@ -59,7 +59,7 @@ def _falls(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _linger(power: np.ndarray) -> float:
-    """What the sharpest falls leave. Speech stops abruptly, but in a room nothing falls faster than the room lets it."""
+    """What the sharpest falls leave. Speech stops abruptly, but nothing falls faster than its room lets it."""
     falls, loud = _falls(power)
     return float(quantile(falls[loud], SHARPEST)) if loud.sum() >= 40 else 0.0
 

@@ -19,7 +19,7 @@ SPEECH = (Sound.SPEECH_IN_ROOM, Sound.DRY_SPEECH)
 
 @dataclass(frozen=True)
 class Stretch:
-    """From `start` to `end` in seconds, an output `channel` was restored in this `mode`, with the `rir` of that name."""
+    """From `start` to `end` in seconds, an output `channel` was restored in this `mode`, with the `rir` so named."""
 
     start: float
     end: float

@@ -74,7 +74,9 @@ class Imprint:
         """The evidence with the likeliest r, and the number of bins seen, in each band between `edges` (Hz)."""
         spectrum, pattern = self._spectrum, self._stretched(ppm)
         band = np.searchsorted(edges, spectrum.frequencies[:: spectrum.group], "right") - 1
-        nats = np.array([np.bincount(band, spectrum.evidence(pattern + r).sum(axis=0), len(edges) - 1) for r in MISFITS])
+        nats = np.array(
+            [np.bincount(band, spectrum.evidence(pattern + r).sum(axis=0), len(edges) - 1) for r in MISFITS]
+        )
         bins = np.bincount(band, minlength=len(edges) - 1) * spectrum.excerpts * spectrum.group
         return nats.max(axis=0), bins
 

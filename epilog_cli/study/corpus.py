@@ -11,7 +11,7 @@ import numpy as np
 from epilog_cli.audio.read import open_audio, read_rir
 from epilog_cli.dsp.resample import resample
 from epilog_cli.jobs.naming import audio_files
-from epilog_cli.room.clean import is_speech_like
+from epilog_cli.room.mistakes import Mistake, mistake_in
 from epilog_cli.system.errors import InputError
 
 HEAD_SECONDS = 30  # of a speech file, within which its excerpt lies
@@ -94,7 +94,7 @@ def read_response(path: Path, *, rate: int) -> np.ndarray:
     """One channel of an RIR, at `rate` and otherwise untouched."""
     sound = read_rir(path, measurement=1)
     response = _first_live_channel(sound.samples)
-    if is_speech_like(response, sound.rate):
+    if mistake_in(response, sound.rate) == Mistake.SPEECH:
         raise InputError(f"{path}: is speech, not an impulse response. Check the folders after --speech and --rirs.")
     return resample(response, sound.rate, rate)
 

@@ -1,5 +1,7 @@
 """Random draws that the simulations share."""
 
+from typing import Any
+
 import numpy as np
 from scipy import fft
 
@@ -43,6 +45,6 @@ class Chance(np.random.Generator):
         return fft.irfft(fft.rfft(x, size) * self.colour(size // 2 + 1, deviation, tilt), size)[: len(x)]
 
 
-def unit(x: np.ndarray) -> np.ndarray:
+def unit(x: Any) -> np.ndarray:
     """`x` at an RMS of 1, in float32."""
     return (x / (np.sqrt(np.mean(x**2)) + 1e-12)).astype(np.float32)

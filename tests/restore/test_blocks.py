@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from epilog_cli.restore.listen.rooms import Room
 from scenes import RATE, record, rms, room, si_snr, speech
 
 from epilog_cli import dereverb, dereverb_with_report
 from epilog_cli.restore import seams
+from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.restore.stream import restore
 from epilog_cli.settings.presets import load_settings
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from epilog_cli.restore.cepstrum import FastDCT
 from scipy import signal
 
 from epilog_cli.solver import DCT, Gabor, Identity, Operator, TimeDifference
@@ -55,7 +54,7 @@ class Tall(Operator):
         return 2 * u[:-1] + u[-1]
 
 
-@pytest.mark.parametrize("operator", [Identity(), DCT(), FastDCT(), TimeDifference(), Tall()])
+@pytest.mark.parametrize("operator", [Identity(), DCT(), TimeDifference(), Tall()])
 @pytest.mark.parametrize("shape", [(5, 9), (2, 257)])
 def test_adjoint_and_solve_match_the_dense_matrix(operator, shape):
     rng = np.random.default_rng(0)
@@ -72,15 +71,3 @@ def test_the_dct_has_the_textbook_basis(bins):
     basis = np.sqrt(2 / bins) * np.cos(np.pi * np.outer(np.arange(bins) + 0.5, np.arange(bins)) / bins)
     basis[:, 0] /= np.sqrt(2)
     np.testing.assert_allclose(DCT().forward(np.eye(bins)), basis, atol=1e-12)
-
-
-@pytest.mark.parametrize("n", [1, 2, 3, 8, 45, 192])
-@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64])
-def test_the_fast_dct_is_the_dct_of_all_bins_but_the_last(n, dtype):
-    real, imaginary = np.random.default_rng(n).standard_normal((2, 5, n + 1))
-    v = (real + 1j * imaginary if dtype == np.complex64 else real).astype(dtype)
-    basis = np.cos(np.pi * np.outer(np.arange(n) + 0.5, np.arange(n)) / n)
-    u = FastDCT().forward(v)
-    np.testing.assert_allclose(u, np.c_[v[:, :n] @ (basis / np.linalg.norm(basis, axis=0)), v[:, n]], atol=1e-5)
-    np.testing.assert_allclose(FastDCT().adjoint(u), v, atol=1e-5)
-    assert u.dtype == FastDCT().adjoint(u).dtype == dtype

@@ -22,7 +22,7 @@ LEAST_FRAMES = 60  # fewer cannot tell a filter
 
 
 class Dried(NamedTuple):
-    """The `early` samples (channels, samples) that prediction leaves, the `gain` for their spectrograms, and the log."""
+    """The `early` samples (channels, samples) that prediction leaves, a `gain` for their spectrograms, and the log."""
 
     early: np.ndarray
     gain: np.ndarray

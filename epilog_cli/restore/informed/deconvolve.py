@@ -1,6 +1,5 @@
 """Deconvolve one block of a real recording: whiten by the noise, condition, and run ADMM on the cut-out."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +29,7 @@ class Deconvolved(NamedTuple):
 def deconvolve(
     y: np.ndarray,
     response: Response,
-    misfit: Callable[[np.ndarray], np.ndarray],
+    misfit: np.ndarray,
     settings: Settings,
     *,
     known_noise: np.ndarray | None = None,
@@ -60,7 +59,7 @@ def deconvolve(
     # Sound in a hole of the RIR, as above the band that it was measured in, is noise if no speech could have made it.
     speech, hole = speech_through(level, room.level, frequencies), holes(room.level)
     excess = hole * np.minimum(level / (speech * room.level), 2) ** 4
-    error = noise + (misfit(frequencies) + excess) * level + TINY
+    error = noise + (refine(misfit, analysis.bins) + excess) * level + TINY
 
     # Solve for x / scale against the whitened recording: then every frequency converges at about the same pace.
     # The log prior has no sense of scale and would let noise grow where the room is weak. So the scale is capped by

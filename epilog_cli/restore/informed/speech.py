@@ -1,7 +1,6 @@
 """The informed path: deconvolve a stretch as a cut-out, so that nothing outside it can ring into it."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -26,8 +25,7 @@ def dry_informed(
     powers = np.mean(heard**2, axis=1) + 1e-30
     level = math.sqrt(powers.mean())
     known = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
-    misfit = partial(np.interp, xp=np.linspace(0, response.rate / 2, frame.bins), fp=match.misfit)
-    result = deconvolve(heard / level, response, misfit, settings, known_noise=known)
+    result = deconvolve(heard / level, response, match.misfit, settings, known_noise=known)
     z = frame.analyse(result.samples * (level * response.polarity))[skipped : skipped + frames.stop - frames.start]
     if match.ceiling is not None:
         found = power(z)
