@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 from scipy import signal
 
-RATE = 8000
+RATE, WIDE = 8000, 16000
 EXAMPLE = Path(__file__).parent.parent / "docs" / "example"
 
 
@@ -34,6 +34,39 @@ def record(dry, rir, snr=30, seed=0):
     wet = signal.fftconvolve(dry, rir)[: len(dry)]
     wet += np.random.default_rng(seed + 100).standard_normal(len(wet)) * rms(wet) * 10 ** (-snr / 20)
     return 0.03 * wet / rms(wet)
+
+
+def chords(seconds):
+    """Music at the rate WIDE: a chord a second, with a short rest after each."""
+    t = np.arange(seconds * WIDE) / WIDE
+    root = 147 * 2 ** (np.resize([0, 5, 2, 7, 4], seconds)[t.astype(int)] / 12)
+    notes = sum(np.sin(2 * np.pi * k * step * root * (t % 1)) / k for step in (1, 1.5, 2.52) for k in range(1, 9))
+    return notes * np.clip(np.minimum(t % 1, 0.85 - t % 1) / 0.03, 0, 1)
+
+
+def edit(*takes, snr=35):
+    """The recording and the source of equally loud takes in a row, each a source and its RIR or None."""
+    dry = np.concatenate([source for source, _ in takes])
+    wet, start = np.zeros(len(dry)), 0
+    for source, rir in takes:
+        heard = (source if rir is None else signal.fftconvolve(source, rir))[: len(dry) - start]
+        wet[start : start + len(heard)] += heard / (rms(heard) or 1)
+        start += len(source)
+    return record(wet, np.ones(1), snr), dry
+
+
+def inner(x, start, stop):
+    """The part between two seconds at the rate WIDE, without a second at each end."""
+    return x[(start + 1) * WIDE : (stop - 1) * WIDE]
+
+
+def decibels(x):
+    return 20 * np.log10(rms(x))
+
+
+def pause_depth(x):
+    levels = np.log10(np.mean(x[: len(x) // 200 * 200].reshape(-1, 200) ** 2, axis=1))
+    return 10 * (np.quantile(levels, 0.9) - np.quantile(levels, 0.25))
 
 
 def paper_pair(length=4096):

@@ -30,7 +30,7 @@ class Rules:
         floor = smooth(quantile(recorded, 0.05), 3).astype(np.float32) / -math.log1p(-0.05)
         floor = np.minimum(floor, recorded.mean(axis=0))
         noise = np.sqrt(np.minimum(floor / (uniform_filter1d(recorded, 3, axis=0).clip(0) + 1e-30), 1))
-        sounds, linger = _sounds(recorded, floor), _linger(recorded)
+        sounds, linger = _sounds(recorded, floor), linger_of(recorded)
         clarity = np.full((frames, len(BAND_EDGES) - 1), -10 * math.log10(linger + 1e-6) - 10, np.float32)
         clarity = np.clip(clarity, *CLARITY_DB)
         fit, speech = clarity, np.ones_like(recorded)
@@ -43,7 +43,7 @@ class Rules:
 
 def decay_seconds(power: np.ndarray) -> float | None:
     """The decay time that a power spectrogram (frames, bins) of speech shows, if it is long enough."""
-    linger = _linger(power)
+    linger = linger_of(power)
     # The direct sound's end makes the first 0.1 s of a fall steeper than the rest, by about a third.
     return 1.3 * LAG * HOP_SECONDS * -6 / math.log10(min(linger, 0.5)) if linger else None
 
@@ -58,7 +58,7 @@ def _falls(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(later - noise, 0) / (bands + 1e-30), loud
 
 
-def _linger(power: np.ndarray) -> float:
+def linger_of(power: np.ndarray) -> float:
     """What the sharpest falls leave. Speech stops abruptly, but nothing falls faster than its room lets it."""
     falls, loud = _falls(power)
     return float(quantile(falls[loud], SHARPEST)) if loud.sum() >= 40 else 0.0

@@ -6,7 +6,7 @@ from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import carried_up, smooth
 from epilog_cli.dsp.stft import Stft
 from epilog_cli.prior.network import Sound
-from epilog_cli.restore.listen.sounds import VOICE
+from epilog_cli.restore.listen.noise import VOICE
 from epilog_cli.restore.listen.stretch import Stretch
 
 CROSSOVER_BINS = 3

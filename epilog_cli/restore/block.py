@@ -15,6 +15,8 @@ from epilog_cli.restore.listen.plan import Plan
 from epilog_cli.restore.logs import BlockLog, label
 from epilog_cli.settings.schema import Settings
 
+LEAST_OFFSET = 0.02  # of the RMS
+
 
 @dataclass
 class Block:
@@ -32,6 +34,7 @@ def restore_block(number: int, y: np.ndarray, plan: Plan, settings: Settings, *,
         return block
     prior: Prior = trained() if settings.model else Rules()
     offsets = y.mean(axis=1)
+    offsets[np.abs(offsets) < LEAST_OFFSET * y.std(axis=1)] = 0  # so that digital silence stays silent
     y = y - offsets[:, None]
     for group in listen(y, plan, prior, forced=settings.trust == "full"):
         block.findings += findings_in(group)

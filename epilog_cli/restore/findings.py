@@ -46,9 +46,6 @@ def findings_in(group: Group) -> list[Finding]:
 def _finding(track: int, stretch: Stretch, group: Group) -> Finding:
     hearing, match = group.hearing, stretch.match
     heard, seconds = hearing.power[stretch.frames], hearing.frame.hop / hearing.rate
-    low = heard[::2, : stretch.noise.shape[1]]
-    noise = np.sum(low * stretch.noise[::2, : low.shape[1]] ** 2, axis=1).mean()
-    noise += np.quantile(heard[::2, low.shape[1] :].sum(axis=1), 0.2)
     finding = Finding(
         track=track,
         start=(stretch.frames.start - 0.5) * seconds,
@@ -56,7 +53,7 @@ def _finding(track: int, stretch: Stretch, group: Group) -> Finding:
         sound=stretch.sound,
         mode="blind" if stretch.filtered else "unchanged",
         power=float(heard[::2].sum(axis=1).mean()),
-        noise=float(noise),
+        noise=stretch.noise_level,
         clarity_db=stretch.clarity_db,
         decay=decay_seconds(heard) if stretch.sound == Sound.SPEECH_IN_ROOM else None,
     )

@@ -19,7 +19,7 @@ MAX_STRETCH_PPM = 5000
 STRETCH_NATS = 12  # less evidence than this for a stretch is chance
 SURE_NATS = 1000  # a peak this high at no stretch spares the search
 DEPTH_MISFIT = 0.4
-CHANCE_DEPTH = 0.15  # that the notes of music reach in a wrong room
+CHANCE_DEPTH = 0.11  # that the notes of music may reach in a wrong room
 FAINT_NATS = 0.03  # per bin: an RIR whose pattern is worth less cannot show its depth
 MISFITS = np.array([0.02, 0.1, 0.4, 2, 10], np.float32)
 

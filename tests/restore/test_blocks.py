@@ -1,6 +1,8 @@
 """Long recordings."""
 
 import io
+from dataclasses import replace
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,11 +12,12 @@ from scenes import RATE, record, rms, room, si_snr, speech
 from epilog_cli import dereverb, dereverb_with_report
 from epilog_cli.restore import seams
 from epilog_cli.restore.listen.rooms import Room
-from epilog_cli.restore.stream import restore
+from epilog_cli.restore.stream import check, restore
 from epilog_cli.settings.presets import load_settings
 
 DRY, RIR = speech(seconds=60), room(decay=0.8)
 WET = record(DRY, RIR, 25)
+SPANS = seams.cut(len(WET), RATE, 0)
 
 
 @pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
@@ -22,13 +25,13 @@ def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, monkeypatch):
     blocks = dereverb_with_report(WET, RATE, rir)
     monkeypatch.setattr(seams, "BLOCK_SECONDS", 100)
     whole = dereverb_with_report(WET, RATE, rir)
-    assert ([log.block for log in blocks.logs], len(whole.logs)) == ([1, 2, 3, 4], 1)
+    assert ([log.block for log in blocks.logs], len(whole.logs)) == ([1, 2, 3], 1)
     assert si_snr(blocks.samples, DRY) > si_snr(whole.samples, DRY) - 0.3
-    joins = np.concatenate([np.arange(-800, 1600) + round(seconds * RATE) for seconds in (15.475, 29.95, 44.425)])
+    joins = np.concatenate([np.arange(-800, 1600) + span.first for span in SPANS[1:]])
     assert si_snr(blocks.samples[joins], DRY[joins]) > si_snr(whole.samples[joins], DRY[joins]) - 0.5
 
 
-def test_one_gain_holds_for_the_file_and_noise_is_followed():
+def test_level_and_noise_are_followed():
     half = len(DRY) // 2
     dry = DRY * np.where(np.arange(len(DRY)) < half, 1, 0.3)
     wet = np.concatenate([record(dry, RIR, 35)[:half], record(dry, RIR, 20)[half:]])
@@ -58,11 +61,17 @@ def test_more_cores_change_nothing_and_no_read_is_longer_than_a_block(fork):
 
     source = SimpleNamespace(rate=RATE, frames=len(WET), channels=1, read=read)
     restored = restore(
-        source, Room(RIR, RATE), load_settings(), scratch=io.BytesIO(), threads=3, fork=fork, on_progress=shares.append
+        source,
+        [Room(RIR, RATE)],
+        load_settings(),
+        scratch=io.BytesIO(),
+        threads=3,
+        fork=fork,
+        on_progress=shares.append,
     )
     np.testing.assert_array_equal(np.concatenate(list(restored.chunks()))[:, 0], dereverb(WET, RATE, RIR))
-    assert max(reads) < 18 * RATE
-    assert shares == pytest.approx([0.25, 0.5, 0.75, 1], abs=0.01)
+    assert max(reads) < 23 * RATE
+    assert shares == pytest.approx([1 / 3, 2 / 3, 1], abs=0.01)
 
 
 def test_the_other_microphones_carry_on_when_the_first_drops_out():
@@ -70,3 +79,18 @@ def test_the_other_microphones_carry_on_when_the_first_drops_out():
     wet = np.stack([record(dry, rir, seed=seed) for seed, rir in enumerate(rirs.T)], axis=1)
     wet[28 * RATE :, 0] = 0
     assert si_snr(dereverb(wet, RATE, rirs)[31 * RATE :, 0], dry[31 * RATE :]) > 15
+
+
+@pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
+@pytest.mark.parametrize("start", [0, SPANS[1].first + 300, SPANS[2].first - 3000])
+def test_a_part_is_what_it_would_be_in_the_whole(start, rir):
+    source = SimpleNamespace(rate=RATE, frames=len(WET), channels=1, read=lambda a, b: WET[a:b, None])
+    rooms, part = [] if rir is None else [Room(rir, RATE)], range(start, start + RATE)
+    restored = restore(source, rooms, load_settings(), scratch=io.BytesIO(), part=part)
+    np.testing.assert_array_equal(np.concatenate(list(restored.chunks()))[:, 0], whole(rir is None)[start : part.stop])
+    assert check(source, rooms, load_settings(), part=part) == replace(restored.report, iterations=0)
+
+
+@cache
+def whole(blind):
+    return dereverb(WET, RATE, None if blind else RIR)

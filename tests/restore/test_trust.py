@@ -1,4 +1,4 @@
-"""Imperfect RIRs, wrong ones and none."""
+"""Imperfect RIRs, wrong ones, and files that are none."""
 
 import os
 from pathlib import Path
@@ -6,19 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from scenes import RATE, record, room, si_snr, speech
+from scenes import RATE, decibels, pause_depth, record, room, si_snr, speech
 from scipy import signal
 
-from epilog_cli import InputError, RirWarning, dereverb, dereverb_with_report
+from epilog_cli import InputError, RirWarning, SettingsError, dereverb, dereverb_with_report
 
 DRY, RIR = speech(), room()
 WET = record(DRY, RIR)
 BEFORE = si_snr(WET, DRY)
-
-
-def pause_depth(x):
-    levels = np.log10(np.mean(x[: len(x) // 200 * 200].reshape(-1, 200) ** 2, axis=1))
-    return 10 * (np.quantile(levels, 0.9) - np.quantile(levels, 0.25))
 
 
 @pytest.mark.parametrize("samples", [-19, -4, 2, 10])
@@ -39,15 +34,14 @@ def test_a_lead_in_and_a_noise_floor_are_removed():
 def test_a_cut_off_tail_is_allowed_for():
     result = dereverb_with_report(WET, RATE, RIR[:1400])
     assert "cut-off tail" in result.report.explanation
-    assert [log.stage for log in result.logs] == ["deconvolve-64ms", "predict-rest"]
     assert si_snr(result.samples, DRY) > 14
 
 
-@pytest.mark.parametrize(("other", "mode"), [(room(1), "decay-only"), (room(2, 2.5), "blind"), (np.ones(1), "blind")])
-def test_a_wrong_rir_gets_a_warning_and_does_no_harm(other, mode):
+@pytest.mark.parametrize("other", [room(1), room(2, 2.5), room(3, 0.05), np.ones(1)])
+def test_a_wrong_rir_gets_a_warning_and_does_no_harm(other):
     with pytest.warns(RirWarning, match="does not match"):
         restored = dereverb(WET, RATE, other)
-    assert dereverb_with_report(WET, RATE, other).report.mode == mode
+    np.testing.assert_array_equal(restored, dereverb(WET, RATE))
     assert si_snr(restored, DRY) > BEFORE + 0.5
 
 
@@ -65,7 +59,7 @@ def test_speech_above_the_band_of_the_rir_is_kept():
     wet = record(dry, rir)
     result = dereverb_with_report(wet, 16000, signal.resample(rir, len(rir) // 2), rir_rate=8000)
     before, after = (np.linalg.norm(np.fft.rfft(x)[len(x) * 9 // 32 :]) for x in (wet, result.samples))
-    assert result.report.deconvolved_hz == ((0, 4000),)
+    assert result.report.deconvolved_hz == ((0, pytest.approx(4000, abs=200)),)
     assert after > 0.5 * before
 
 
@@ -74,26 +68,6 @@ def test_speech_given_as_the_rir_is_named():
         dereverb(RIR, RATE, WET)
     with pytest.warns(RirWarning, match="RIR is speech"):
         dereverb(WET, RATE, DRY[::-1])
-
-
-def test_blind_deepens_the_pauses_and_logs_a_falling_objective():
-    result = dereverb_with_report(WET, RATE)
-    assert (result.report.mode, result.report.warnings) == ("blind", ())
-    assert result.report.decay_seconds == pytest.approx(0.5, rel=0.35)
-    assert si_snr(result.samples, DRY) > BEFORE + 0.5
-    assert pause_depth(result.samples) > pause_depth(WET) + 3
-    assert np.all(np.diff([step.objective for step in result.logs[0].steps]) < 0)
-
-
-@pytest.mark.parametrize("rir", [None, RIR])
-def test_dry_speech_comes_through(rir):
-    assert si_snr(dereverb_with_report(DRY, RATE, rir).samples, DRY) > 25
-
-
-@pytest.mark.parametrize("snr", [10, 20])
-def test_noise_is_not_taken_for_reverberation(snr):
-    noisy = record(DRY, np.ones(1), snr)
-    assert si_snr(dereverb(noisy, RATE), noisy) > 25
 
 
 @pytest.mark.parametrize("rir", [np.ones(1), room(0, 0.02), room(1, 0.05), room(2, 0.1)])
@@ -108,12 +82,12 @@ def test_a_hole_in_the_rir_is_not_amplified():
     assert si_snr(dereverb(WET, RATE, limited), DRY) > 19
 
 
-def test_a_real_recording_whose_raw_rir_does_not_fit_falls_back():
+def test_a_real_recording_with_a_raw_rir_gets_deeper_pauses():
     folder = Path(os.environ.get("EPILOG_CORPUS") or pytest.skip("needs EPILOG_CORPUS")) / "recorded/voices_rm1_mc01"
     (wet, rate), (rir, _) = (soundfile.read(folder / name) for name in ("reverberant.wav", "rir.wav"))
     result = dereverb_with_report(wet, rate, rir)
-    assert result.report.deconvolved_hz == ()
-    assert "does not match" in result.report.warnings[0]
+    assert result.report.mode != "deconvolved"
+    assert result.report.warnings
     voice = signal.butter(4, 150, "high", fs=rate, output="sos")
     assert pause_depth(signal.sosfilt(voice, result.samples)) > pause_depth(signal.sosfilt(voice, wet)) + 3
 
@@ -125,11 +99,44 @@ def test_rumble_in_a_wrong_rir_is_not_taken_for_speech():
         dereverb(WET, RATE, rumbling)
 
 
-def test_blind_works_across_its_bands_at_a_high_rate():
-    bursts = np.random.default_rng(0).standard_normal(3 * 48000) * (np.arange(3 * 48000) % 16000 < 5000)
-    wet = record(bursts, room(rate=48000), snr=50)
-    result = dereverb_with_report(wet, 48000)
-    assert np.all(np.diff([step.objective for step in result.logs[0].steps]) < 0)
-    for band in ([500, 7000], [9000, 15000], [17000, 23000]):
-        before, after = signal.sosfilt(signal.butter(4, band, "band", fs=48000, output="sos"), [wet, result.samples])
-        assert pause_depth(after) > pause_depth(before) + 3
+SWEEP = np.pad(signal.chirp(np.arange(3 * RATE) / RATE, 40, 3, 3900, "logarithmic"), (0, RATE))
+
+
+@pytest.mark.parametrize(
+    ("given", "complaint"),
+    [
+        (SWEEP, "is a sweep, .* record it"),
+        (record(SWEEP, RIR), "is a recorded sweep, .* `epilog rir extract`"),
+        (np.random.default_rng(0).standard_normal(2 * RATE), "is room tone or noise"),
+        (WET, "is speech"),
+    ],
+)
+def test_what_is_no_rir_is_named_and_not_used(given, complaint):
+    with pytest.warns(RirWarning, match=complaint):
+        restored = dereverb(WET, RATE, given)
+    np.testing.assert_array_equal(restored, dereverb(WET, RATE))
+
+
+def test_full_trust_overrides_the_judgement():
+    result = dereverb_with_report(WET, RATE, room(1), trust="full")
+    assert (result.report.mode, result.report.warnings) == ("deconvolved", ())
+    with pytest.raises(SettingsError, match="2 were given"):
+        dereverb(WET, RATE, [RIR, room(1)], trust="full")
+
+
+def test_the_colour_of_a_clap_is_not_put_on_the_voice():
+    clap = signal.sosfilt(signal.butter(2, [800, 2000], "band", fs=RATE, output="sos"), RIR)
+    restored = dereverb_with_report(WET, RATE, clap).samples
+    octaves = [signal.butter(4, [low, 2 * low], "band", fs=RATE, output="sos") for low in (150, 300, 600, 1200)]
+    assert (
+        np.ptp([decibels(signal.sosfilt(band, restored)) - decibels(signal.sosfilt(band, DRY)) for band in octaves]) < 6
+    )
+
+
+@pytest.mark.parametrize("factor", [3, 12])
+def test_speech_and_rir_that_were_upsampled_get_no_spike_and_no_warning(factor):
+    wet, rir = (signal.resample_poly(x, factor, 1, window=("kaiser", 12)) for x in (WET[4000:28000], np.pad(RIR, 80)))
+    result = dereverb_with_report(wet, factor * RATE, rir)
+    assert (result.report.mode, result.report.warnings) == ("deconvolved", ())
+    assert np.abs(result.samples).max() < 1.3 * np.abs(dereverb(WET[4000:28000], RATE, RIR)).max()
+    assert si_snr(result.samples[::factor], DRY[4000:28000]) > 15

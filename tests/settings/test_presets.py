@@ -43,7 +43,7 @@ def test_a_printed_preset_reads_back(name, config):
 
 def test_presets_are_listed_and_a_wrong_name_gets_the_nearest():
     lines = CliRunner().invoke(epilog, ["presets"]).stdout.splitlines()
-    assert [line.split()[0] for line in lines] == ["default", "best", "fast", *(f"paper-{m}" for m in FOOTNOTE)]
+    assert [line.split()[0] for line in lines] == ["default", "asr", "best", "fast", *(f"paper-{m}" for m in FOOTNOTE)]
     result = CliRunner().invoke(epilog, ["presets", "fats"])
     assert (result.exit_code, "Did you mean 'fast'?" in result.stderr) == (2, True)
 

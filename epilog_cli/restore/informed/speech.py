@@ -5,14 +5,11 @@ import math
 import numpy as np
 
 from epilog_cli.dsp.energy import power
-from epilog_cli.dsp.spectra import carried_up
 from epilog_cli.prior.features import frame_at
 from epilog_cli.restore.informed.deconvolve import deconvolve
 from epilog_cli.restore.listen.stretch import Match
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
-
-HEADROOM = 3.0  # of the solution over the prior's magnitude, before it is turned down
 
 
 def dry_informed(
@@ -27,9 +24,9 @@ def dry_informed(
     known = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
     result = deconvolve(heard / level, response, match.misfit, settings, known_noise=known)
     z = frame.analyse(result.samples * (level * response.polarity))[skipped : skipped + frames.stop - frames.start]
-    if match.ceiling is not None:
-        found = power(z)
-        ceiling = (HEADROOM * match.ceiling) ** 2
-        gain = np.sqrt(np.minimum(ceiling / (found[:, : ceiling.shape[1]] + 1e-30), 1))
-        z *= carried_up(settings.bypass + (1 - settings.bypass) * gain, found, found)
+    if match.ceiling is not None and match.doubt is not None:  # the prior cleans what the solver took for speech
+        low = z[:, : match.ceiling.shape[1]]
+        found = power(low) + 1e-30
+        gain = np.sqrt(np.minimum(np.maximum(match.ceiling, found - match.doubt) / found, 1))
+        low *= settings.bypass + (1 - settings.bypass) * gain
     return z, result.logs

@@ -3,10 +3,14 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from epilog_cli.dsp.energy import power
+from epilog_cli.dsp.spectra import quantile
 from epilog_cli.prior.features import BINS, Candidate, Levelled, frame_at, levelled
-from epilog_cli.prior.network import Estimate, Prior
+from epilog_cli.prior.network import Estimate, Prior, Sound
+
+ABOVE_FLOOR_DB, FAINT_DB = (4, 9), (-11, -6)  # the ranges over which speech comes to the foreground
 
 
 class Hearing:
@@ -42,7 +46,18 @@ class Hearing:
 
     def compare(self, candidate: np.ndarray, kind: Candidate) -> Estimate:
         """What the prior makes of the recording beside the power spectrogram of a `candidate` for its dry sound."""
-        return self.prior(self._levelled, candidate, kind)
+        estimate = self.prior(self._levelled, candidate, kind)
+        speech = estimate.sounds[:, Sound.SPEECH_IN_ROOM : Sound.OTHER]
+        estimate.sounds[:, Sound.BACKGROUND] += (1 - self._prominence) * speech.sum(axis=1)
+        speech *= self._prominence[:, None]
+        return estimate
+
+    @cached_property
+    def _prominence(self) -> np.ndarray:
+        """0 for frames that are both faint and near the floor, else 1. In a long pause, babble passes for speech."""
+        level = 10 * np.log10(uniform_filter1d(self.loudness, 9, output=float).clip(1e-30))
+        floor, loud = quantile(level, 0.1), quantile(level, 0.95)
+        return np.maximum(np.interp(level - floor, ABOVE_FLOOR_DB, (0, 1)), np.interp(level - loud, FAINT_DB, (0, 1)))
 
     @cached_property
     def _levelled(self) -> Levelled:

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from epilog_cli.prior.features import BINS, HOP_SECONDS
+from epilog_cli.prior.features import HOP_SECONDS
 from epilog_cli.prior.network import Estimate, Sound
+from epilog_cli.prior.rules import DRY_LINGER, linger_of
 from epilog_cli.restore.listen.hearing import Hearing
+from epilog_cli.restore.listen.noise import VOICE, noise_level
 from epilog_cli.restore.listen.path import runs
 from epilog_cli.restore.listen.stretch import Stretch
 
 CHANGE_SECONDS = 0.3  # of certainty that a change of sound has to win
 ODDS = np.array([1.0, 0.8, 1.0], np.float32)  # for speech in a room, dry speech and other sounds
 LEAST_SOUND_SECONDS = 0.15  # with less, there is only background
+MILD_DB = 8  # of clarity
 CLEAN_DB = 35  # dry speech with its noise this far down stays untouched
 FOREGROUND_DB = 12  # another sound that lies further below the block's speech is background
-VOICE = slice(3, BINS)  # the bins from 80 Hz on
 
 
 def sound_stretches(hearing: Hearing, frames: slice) -> list[Stretch]:
@@ -25,10 +27,13 @@ def sound_stretches(hearing: Hearing, frames: slice) -> list[Stretch]:
         part = slice(frames.start + run.start, frames.start + run.stop)
         heard = scores[run].sum() > min(LEAST_SOUND_SECONDS / HOP_SECONDS, 0.2 * len(scores[run]))
         sound = Sound(Sound.SPEECH_IN_ROOM + state) if heard else Sound.BACKGROUND
+        if sound == Sound.SPEECH_IN_ROOM and _stops_short(hearing, part):
+            sound = Sound.DRY_SPEECH
         if sound == Sound.OTHER and _lies_behind(hearing, part):
             sound = Sound.BACKGROUND
         filtered = sound != Sound.OTHER and not (sound == Sound.DRY_SPEECH and _is_clean(hearing, part))
-        stretches.append(Stretch(part, sound, filtered, estimate.noise[part], clarity_db(estimate, part)))
+        noise = noise_level(hearing.power[part])
+        stretches.append(Stretch(part, sound, filtered, estimate.noise[part], noise, clarity_db(estimate, part)))
     return stretches
 
 
@@ -39,6 +44,11 @@ def sounding(estimate: Estimate) -> np.ndarray:
 
 def clarity_db(estimate: Estimate, frames: slice) -> float:
     return float(np.average(estimate.clarity[frames, 1:-1].mean(axis=1), weights=sounding(estimate)[frames] + 1e-3))
+
+
+def _stops_short(hearing: Hearing, frames: slice) -> bool:
+    """Whether sounds end faster than any audible room would let them. Dry speech is too good to take a risk with."""
+    return clarity_db(hearing.estimate, frames) > MILD_DB and linger_of(hearing.power[frames]) < DRY_LINGER
 
 
 def _is_clean(hearing: Hearing, frames: slice) -> bool:

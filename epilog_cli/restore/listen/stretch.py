@@ -11,28 +11,31 @@ from epilog_cli.restore.listen.fit import Fit
 class Match(NamedTuple):
     """An RIR that holds for a stretch.
 
-    `trusted` and `misfit`, the share of the power that it does not explain, have a value for each bin. `ceiling`
-    (frames, bins) is the most magnitude that the source can have, or None where the prior does not know.
+    `trusted` and `misfit`, the share of the power that it does not explain, have a value for each bin. Where the prior
+    knows, `ceiling` is the most power that it sees in the source, and `doubt` the most that noise and misfit can add to
+    it. Both are (frames, bins).
     """
 
     fit: Fit
     trusted: np.ndarray
     misfit: np.ndarray
-    ceiling: np.ndarray | None
+    ceiling: np.ndarray | None = None
+    doubt: np.ndarray | None = None
 
 
 class Stretch(NamedTuple):
     """Some `frames` of a block, in which one kind of `sound` is heard.
 
     Bins that a `match` trusts are deconvolved. The others are done blind if it is `filtered`, and else stay untouched.
-    `noise` (frames, bins) is the gain that leaves the recording's noise, and `clarity_db` its direct sound against the
-    rest.
+    `noise` (frames, bins) is the gain that leaves the recording's noise, `noise_level` the power of its steady part in
+    a frame, and `clarity_db` the direct sound against the rest.
     """
 
     frames: slice
     sound: Sound
     filtered: bool
     noise: np.ndarray
+    noise_level: float
     clarity_db: float
     match: Match | None = None
 

@@ -1,0 +1,107 @@
+"""No RIR: the prior, its controls, and the path without it."""
+
+import numpy as np
+import pytest
+from scenes import WIDE, decibels, edit, pause_depth, record, room, si_snr, speech
+from scipy import signal
+
+from epilog_cli import SettingsWarning, dereverb, dereverb_with_report
+
+DRY, RIR = speech(WIDE), room(rate=WIDE)
+WET = record(DRY, RIR)
+PAUSED, _ = edit((np.r_[DRY, np.zeros(2 * WIDE), DRY], RIR), snr=20)
+PAUSE = slice(round(4.8 * WIDE), round(5.8 * WIDE))
+
+
+@pytest.mark.parametrize("model", [True, False])
+def test_it_deepens_the_pauses_and_logs_an_objective(model):
+    result = dereverb_with_report(WET, WIDE, model=model)
+    assert (result.report.mode, result.report.warnings) == ("blind", ())
+    assert result.report.decay_seconds == pytest.approx(0.5, rel=0.35)
+    assert si_snr(result.samples, DRY) > si_snr(WET, DRY) + 0.5
+    assert pause_depth(result.samples) > pause_depth(WET) + (8 if model else 3)
+    (log,) = result.logs
+    assert (log.stage, len(log.steps)) == ("predict", 1 if model else 4)
+    assert np.all(np.diff([step.objective for step in log.steps]) < 0)
+
+
+def test_no_model_and_the_paper_never_load_the_weights(monkeypatch):
+    monkeypatch.setattr("epilog_cli.restore.block.trained", lambda: pytest.fail("the weights were loaded"))
+    assert si_snr(dereverb(WET, WIDE, RIR, model=False), DRY) > 20
+    assert dereverb_with_report(WET, WIDE, RIR, preset="paper-c-ii", iterations=2).report.mode == "paper"
+
+
+@pytest.mark.parametrize("model", [True, False])
+@pytest.mark.parametrize("rir", [None, RIR], ids=["blind", "rir"])
+def test_dry_speech_comes_through(rir, model):
+    assert si_snr(dereverb_with_report(DRY, WIDE, rir, model=model).samples, DRY) > 25
+
+
+@pytest.mark.parametrize("snr", [10, 20])
+def test_noise_is_not_taken_for_reverberation(snr):
+    noisy = record(DRY, np.ones(1), snr)
+    assert si_snr(dereverb(noisy, WIDE), DRY) > snr + 1
+    assert si_snr(dereverb(noisy, WIDE, model=False), noisy) > 25
+
+
+@pytest.mark.parametrize("rir", [None, RIR], ids=["blind", "rir"])
+@pytest.mark.parametrize("denoise", [0, 6, 12])
+def test_noise_falls_by_as_much_as_denoise_allows(denoise, rir):
+    restored = dereverb(PAUSED, WIDE, rir, denoise=denoise)
+    assert decibels(restored[PAUSE]) == pytest.approx(decibels(PAUSED[PAUSE]) - denoise, abs=2)
+
+
+def test_the_asr_preset_masks_more_gently():
+    default, gentle = (dereverb(WET, WIDE, preset=name) for name in ("default", "asr"))
+    assert pause_depth(WET) < pause_depth(gentle) < pause_depth(default)
+
+
+@pytest.mark.parametrize("model", [True, False])
+@pytest.mark.parametrize("seconds", [0.15, 0.6])
+def test_a_late_echo_is_removed(seconds, model):
+    dry = speech(WIDE, 8)
+    late = np.pad(dry, (round(seconds * WIDE), 0))[: len(dry)]
+    result = dereverb_with_report(dry + 0.5 * late, WIDE, model=model)
+    direct, left = np.linalg.lstsq(np.c_[dry, late], result.samples)[0]
+    assert abs(left) < 0.06 * direct
+    assert result.report.echo_seconds == pytest.approx(seconds, abs=0.002)
+
+
+@pytest.mark.parametrize("model", [True, False])
+def test_the_treble_is_dried_and_not_cut(model):
+    dry = speech(48000)
+    hiss = np.random.default_rng(0).standard_normal(len(dry))
+    envelope = signal.sosfiltfilt(
+        signal.butter(2, 40, fs=48000, output="sos"), np.abs(np.diff(dry, 3, prepend=[0] * 3))
+    )
+    wet = record(dry + 3 * hiss * envelope, room(rate=48000), snr=60)
+    restored = dereverb(wet, 48000, model=model)
+    for band in ([9000, 15000], [17000, 23000]):
+        before, after = signal.sosfilt(signal.butter(4, band, "band", fs=48000, output="sos"), [wet, restored])
+        assert pause_depth(after) > pause_depth(before) + 2
+        assert decibels(after) == pytest.approx(decibels(before), abs=5)
+
+
+def test_the_stereo_image_stays():
+    restored = dereverb(np.outer(WET, [1, -0.3]), WIDE)
+    np.testing.assert_allclose(restored[:, 1], -0.3 * restored[:, 0], atol=1e-3 * np.abs(restored).max())
+
+
+@pytest.mark.parametrize(
+    ("rir", "options", "complaint"),
+    [
+        (None, {"lambda_": 20, "snr": 5}, "lambda, snr had no effect, as nothing was deconvolved"),
+        (None, {"trust": "full"}, "trust had no effect"),
+        (RIR, {"channels": "each"}, "channels had no effect"),
+        (RIR, {"transform": "identity", "gamma": 3}, "gamma had no effect"),
+        (RIR, {"preset": "paper-a-i", "iterations": 2, "denoise": 3}, "denoise had no effect"),
+    ],
+)
+def test_a_setting_without_effect_gets_a_warning(rir, options, complaint):
+    with pytest.warns(SettingsWarning, match=complaint):
+        dereverb(WET, WIDE, rir, **options)
+
+
+@pytest.mark.parametrize("preset", ["default", "asr", "fast", "best"])
+def test_a_preset_gets_no_such_warning(preset):
+    assert dereverb_with_report(WET, WIDE, preset=preset).report.warnings == ()
