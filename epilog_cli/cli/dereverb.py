@@ -9,7 +9,22 @@ from epilog_cli.audio.formats import BITS
 from epilog_cli.settings.schema import DOMAINS, TRANSFORMS
 from epilog_cli.system.files import STREAM
 
-METHOD = ("domain", "transform", "iterations", "lambda_", "rho", "alpha", "gamma", "epsilon", "snr", "channels", "mix")
+METHOD = (
+    "domain",
+    "transform",
+    "iterations",
+    "lambda_",
+    "rho",
+    "alpha",
+    "gamma",
+    "epsilon",
+    "snr",
+    "channels",
+    "mix",
+    "trust",
+    "denoise",
+    "model",
+)
 
 EXAMPLES = """\b
 Examples:
@@ -50,7 +65,12 @@ FILE, FILE_OR_STREAM, COUNT = FileName(), FileName(stream=True), click.IntRange(
 
 @click.command(epilog=EXAMPLES, no_args_is_help=True)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, type=FILE_OR_STREAM)
-@click.option("--rir", type=FILE_OR_STREAM, help="The room's impulse response. Without one, epilog works blind.")
+@click.option(
+    "--rir", type=FILE_OR_STREAM, multiple=True, help="The room's impulse response; repeat it, or name a folder."
+)
+@click.option("--trust", type=click.Choice(("auto", "full")), help="full uses the RIR everywhere, unchecked.")
+@click.option("--denoise", type=float, metavar="DB", help="How far noise may fall. 0 keeps the room tone.")
+@click.option("--no-model", "model", flag_value=False, default=None, help="Use no trained weights.")
 @click.option("--track", type=COUNT, metavar="N", help="A video's audio track, from 1. Default: the one it plays.")
 @click.option("-o", "--output", type=FILE_OR_STREAM, help="Where to write; the extension picks the format.")
 @click.option("--out-dir", type=FILE, metavar="DIR", help="Write here. A file keeps its name, a folder its tree.")
@@ -67,7 +87,9 @@ FILE, FILE_OR_STREAM, COUNT = FileName(), FileName(stream=True), click.IntRange(
 @click.option("--gamma", type=float, metavar="X", help="The weight of sparsity in sigma, against that link.")
 @click.option("--epsilon", type=float, metavar="X", help="The floor of power under the logarithm.")
 @click.option("--snr", type=float, metavar="DB", help="How far the noise is below the speech. Default: measured.")
-@click.option("--channels", type=click.Choice(("joint", "each")), help="Solve several microphones as one, or each.")
+@click.option(
+    "--channels", type=click.Choice(("auto", "joint", "each")), help="Solve several microphones as one, or each."
+)
 @click.option(
     "--rir-channel", type=Numbers(), metavar="N,M", help="The RIR's channel for all, or one for each channel."
 )

@@ -93,6 +93,8 @@ def _summary_line(files: Files, facts: dict[str, Any]) -> str:
 
 
 def _record(files: Files, outcome: Outcome, settings: Settings) -> dict[str, Any]:
-    record: dict[str, Any] = {name: path and str(path) for name, path in vars(files).items()}
+    rirs = [str(path) for path in files.rirs]
+    record: dict[str, Any] = {"input": str(files.input), "rir": rirs if len(rirs) > 1 else next(iter(rirs), None)}
+    record |= {name: path and str(path) for name, path in vars(files).items() if name not in ("input", "rirs")}
     record |= {"status": outcome.status, **outcome.facts, "warnings": outcome.warnings, "error": outcome.error}
     return record | {"settings": settings.as_dict()}

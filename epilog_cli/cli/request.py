@@ -1,6 +1,7 @@
 """One run of `epilog dereverb`: check the options against each other, plan the files, and hand them to a runner."""
 
 import sys
+import tomllib
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
@@ -9,14 +10,16 @@ from typing import NamedTuple
 
 from epilog_cli.cli.reporter import Reporter
 from epilog_cli.jobs.job import Files, Options, Outcome
-from epilog_cli.jobs.naming import with_logs
-from epilog_cli.jobs.plan import from_inputs, from_manifest, is_folder, make_plan
+from epilog_cli.jobs.naming import is_folder, rir_files, with_logs
+from epilog_cli.jobs.plan import from_inputs, from_manifest, make_plan
 from epilog_cli.jobs.startup import prepare_process
 from epilog_cli.plots.formats import plot_format
+from epilog_cli.settings.presets import CONFIG_BYTES
 from epilog_cli.settings.schema import Settings
 from epilog_cli.system.errors import SettingsError
 from epilog_cli.system.extras import require
 from epilog_cli.system.files import STREAM, exists
+from epilog_cli.system.text import read_text
 from epilog_cli.system.workers import default_cores
 
 
@@ -26,7 +29,7 @@ class Request(NamedTuple):
     inputs: tuple[Path, ...]
     manifest: Path | None
     config: Path | None
-    rir: Path | None
+    rir: tuple[Path, ...]
     rir_channel: tuple[int, ...] | None
     rir_measurement: int | None
     track: int | None
@@ -59,15 +62,23 @@ class Request(NamedTuple):
     def run(self, settings: Settings) -> int:
         """Do the work and return the exit code."""
         options = Options(
-            settings, self.rir_channel, self.rir_measurement, self.subtype, self.force, self.skip_existing, self.track
+            settings,
+            self.rir_channel,
+            self.rir_measurement,
+            self.subtype,
+            self.force,
+            self.skip_existing,
+            self.track,
+            _config_warnings(self.config),
         )
-        batch, earlier = self._files()
-        also_read = [path for path in (self.rir, self.config, self.manifest) if path]
+        rirs = rir_files(self.rir)
+        batch, earlier = self._files(rirs)
+        also_read = [path for path in (*rirs, self.config, self.manifest) if path]
         plan = make_plan(batch, options, also_read=also_read, named_log=bool(self.log))
         if self.rir and self.is_batch and plan.todo:
-            from epilog_cli.jobs.rooms import load_room
+            from epilog_cli.jobs.rooms import load_rooms
 
-            load_room(self.rir, options)  # so that a bad one is one error, not one per file
+            load_rooms(rirs, options)  # so that a bad one is one error, not one per file
 
         with Reporter(len(plan.todo), settings, as_json=self.as_json, quiet=self.quiet) as reporter:
             if earlier:
@@ -108,23 +119,23 @@ class Request(NamedTuple):
 
     def _stream_conflicts(self) -> list[tuple[object, str]]:
         stdin, stdout = STREAM in self.inputs, self.output == STREAM
-        rir_is_pipe = self.rir == STREAM or (self.rir and exists(self.rir) and self.rir.is_fifo())
+        rir_is_pipe = any(path == STREAM or (exists(path) and path.is_fifo()) for path in self.rir)
         return [
             (stdin and self.is_batch, "stdin (-) can only be the one input. Run it on its own."),
             (stdin and not self.output, "stdin (-) has no name to give its output. Pass -o FILE, or -o - for stdout."),
-            (stdin and self.rir == STREAM, "stdin (-) can be the recording or the RIR, not both. Name a file."),
+            (stdin and STREAM in self.rir, "stdin (-) can be the recording or the RIR, not both. Name a file."),
             (rir_is_pipe and self.is_batch, "a pipe can be read only once. For a batch, save the RIR as a file."),
             (self.scheduler and (stdin or stdout or rir_is_pipe), "a cluster cannot reach pipes. Name files."),
             (stdout and self.as_json, "--json and -o - would both write to stdout. Pass -o FILE."),
             (stdout and sys.stdout.isatty(), "-o - would write audio to the terminal. Pipe it on, or pass -o FILE."),
         ]
 
-    def _files(self) -> tuple[list[Files], list[Path]]:
+    def _files(self, rirs: tuple[Path, ...]) -> tuple[list[Files], list[Path]]:
         """The files of each job, and the earlier outputs that were passed over."""
         if self.manifest:
-            batch, earlier = from_manifest(self.manifest, rir=self.rir, out_dir=self.out_dir), list[Path]()
+            batch, earlier = from_manifest(self.manifest, rirs=rirs, out_dir=self.out_dir), list[Path]()
         else:
-            batch, earlier = from_inputs(list(self.inputs), rir=self.rir, out_dir=self.out_dir)
+            batch, earlier = from_inputs(list(self.inputs), rirs=rirs, out_dir=self.out_dir)
         if not self.is_batch:
             batch = [replace(batch[0], output=self.output or batch[0].output, log=self.log, plot=self.plot)]
         return batch if self.log or self.no_log else with_logs(batch), earlier
@@ -147,3 +158,10 @@ class Request(NamedTuple):
 
             for files in todo:
                 yield files, process(files, options, threads=cores, fork=True, on_progress=reporter.progress)
+
+
+def _config_warnings(config: Path | None) -> tuple[str, ...]:
+    """The config is known to be valid by now. A pipe cannot be read again, and gets no warning."""
+    if config and config.is_file() and not tomllib.loads(read_text(config, limit=CONFIG_BYTES)):
+        return (f"{config}: sets nothing, so the preset is used as it is. `epilog presets default` prints the keys.",)
+    return ()

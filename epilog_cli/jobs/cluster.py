@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Generator
-from dataclasses import astuple
+from pathlib import Path
 from typing import Any
 
 from epilog_cli.jobs.job import Files, Options, Outcome, failure, worker_lost
@@ -55,4 +55,5 @@ def _connect(distributed: Any, address: str) -> Any:
 
 
 def _absolute(files: Files) -> Files:
-    return Files(*(path and path.absolute() for path in astuple(files)))
+    log, plot = (path and path.absolute() for path in (files.log, files.plot))
+    return Files(files.input.absolute(), tuple(map(Path.absolute, files.rirs)), files.output.absolute(), log, plot)

@@ -12,7 +12,7 @@ from epilog_cli.system.errors import EpilogError
 @dataclass(frozen=True)
 class Files:
     input: Path
-    rir: Path | None
+    rirs: tuple[Path, ...]
     output: Path
     log: Path | None = None
     plot: Path | None = None
@@ -32,6 +32,7 @@ class Options(NamedTuple):
     force: bool = False
     resume: bool = False  # a log that an interrupted run left may be replaced
     track: int | None = None
+    warnings: tuple[str, ...] = ()  # about the run, and so about each of its files
 
 
 @dataclass(frozen=True)

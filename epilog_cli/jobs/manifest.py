@@ -25,8 +25,8 @@ class Row(NamedTuple):
     output: Path | None
 
 
-def read_manifest(path: Path, *, rir: Path | None) -> list[Row]:
-    """The rows of the manifest at `path`, with `rir` for those that name none.
+def read_manifest(path: Path, *, needs_rir: bool) -> list[Row]:
+    """The rows of the manifest at `path`. Its `rir` column may be missing unless it `needs_rir`.
 
     A file that is not Unicode is read in the code page under which its files exist. If that does not settle every
     name, it is refused.
@@ -34,7 +34,7 @@ def read_manifest(path: Path, *, rir: Path | None) -> list[Row]:
     readings, errors = [], []
     for text in possible_texts(path, limit=LIMIT):
         try:
-            readings.append(dict(_parse(text, path, rir)))
+            readings.append(dict(_parse(text, path, needs_rir)))
         except SettingsError as error:
             errors.append(error)
     if not readings:
@@ -50,11 +50,11 @@ def read_manifest(path: Path, *, rir: Path | None) -> list[Row]:
     return list(best.values())
 
 
-def _parse(text: str, path: Path, rir: Path | None) -> Iterator[tuple[int, Row]]:
+def _parse(text: str, path: Path, needs_rir: bool) -> Iterator[tuple[int, Row]]:
     """Each row with its line number."""
     lines = text.split("\n")
     start, delimiter, header = _find_header(lines, path)
-    _check_header(header, f"{path}, line {start}", needs_rir=rir is None)
+    _check_header(header, f"{path}, line {start}", needs_rir=needs_rir)
     reader = csv.reader((f"{line}\n" for line in lines[start:]), delimiter=delimiter, skipinitialspace=True)
     line, count = start, 0
     try:
@@ -63,8 +63,7 @@ def _parse(text: str, path: Path, rir: Path | None) -> Iterator[tuple[int, Row]]
             cells = [cell.strip() for cell in cells]
             if not any(cells) or _names(cells) == header or _is_comment(cells[0], path.parent):
                 continue
-            row = _row(cells, header, path.parent)
-            yield line, row._replace(rir=row.rir or rir)
+            yield line, _row(cells, header, path.parent)
             count += 1
     except (csv.Error, ValueError) as error:
         raise SettingsError(f"{path}, line {line}: {error}") from error

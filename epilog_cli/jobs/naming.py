@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from epilog_cli.audio.formats import AUDIO_EXTENSIONS, LOSSLESS
 from epilog_cli.jobs.job import Files
 from epilog_cli.jobs.log import is_log
 from epilog_cli.system.errors import InputError
-from epilog_cli.system.files import STREAM, identity
+from epilog_cli.system.files import STREAM, exists, identity
 
 MARK = ".dereverb"
 
@@ -42,7 +42,21 @@ def is_earlier_output(path: Path) -> bool:
     return path.stem.endswith(MARK) or any(is_log(path.with_suffix(end)) for end in (".csv", f"{path.suffix}.csv"))
 
 
-def audio_files(folder: Path, *, leave_out: list[Path]) -> Iterator[Path]:
+def is_folder(path: Path) -> bool:
+    return path != STREAM and exists(path) and path.is_dir()
+
+
+def rir_files(named: Iterable[Path]) -> tuple[Path, ...]:
+    """Each RIR once, with a folder's files in its place. A folder without any stays, to fail where it is read."""
+    found: dict[object, Path] = {}
+    for path in named:
+        inside = list(audio_files(path, leave_out=[], also=(".sofa",))) if is_folder(path) else []
+        for file in inside or [path]:
+            found.setdefault(identity(file), file)
+    return tuple(found.values())
+
+
+def audio_files(folder: Path, *, leave_out: list[Path], also: tuple[str, ...] = ()) -> Iterator[Path]:
     """The files with an audio or video extension in `folder` and below, sorted, without hidden ones."""
     unwanted = {identity(path) for path in leave_out}
     visited = {identity(folder)}  # links may lead in circles
@@ -54,7 +68,7 @@ def audio_files(folder: Path, *, leave_out: list[Path]) -> Iterator[Path]:
                 folders.append(name)
                 visited.add(key)
         for path in (Path(parent, name) for name in sorted(names) if not name.startswith(".")):
-            if path.suffix.lower() in AUDIO_EXTENSIONS and identity(path) not in unwanted:
+            if path.suffix.lower() in (*AUDIO_EXTENSIONS, *also) and identity(path) not in unwanted:
                 yield path
 
 

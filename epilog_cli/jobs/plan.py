@@ -1,12 +1,13 @@
 """From what the user named to the files of each job, with every conflict refused before any work."""
 
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from epilog_cli.audio.formats import container_for
 from epilog_cli.jobs.job import Files, Options
 from epilog_cli.jobs.log import is_log
-from epilog_cli.jobs.naming import audio_files, is_earlier_output, output_name
+from epilog_cli.jobs.naming import audio_files, is_earlier_output, is_folder, output_name, rir_files
 from epilog_cli.system.errors import InputError, SettingsError
 from epilog_cli.system.files import STREAM, check_outputs, exists, identity
 
@@ -16,29 +17,31 @@ class Plan(NamedTuple):
     skipped: list[Files]
 
 
-def from_inputs(inputs: list[Path], *, rir: Path | None, out_dir: Path | None) -> tuple[list[Files], list[Path]]:
+def from_inputs(inputs: list[Path], *, rirs: tuple[Path, ...], out_dir: Path | None) -> tuple[list[Files], list[Path]]:
     """The jobs for files and folders, and the earlier outputs in those folders, which get none."""
     batch, earlier = [], []
     for path in inputs:
         if not is_folder(path):
-            batch.append(Files(path, rir, output_name(path, out_dir)))
+            batch.append(Files(path, rirs, output_name(path, out_dir)))
             continue
-        for source in audio_files(path, leave_out=[other for other in (rir, out_dir) if other]):
+        for source in audio_files(path, leave_out=[other for other in (*rirs, out_dir) if other]):
             if is_earlier_output(source):
                 earlier.append(source)
             else:
-                batch.append(Files(source, rir, output_name(source, out_dir, root=path)))
+                batch.append(Files(source, rirs, output_name(source, out_dir, root=path)))
     if not batch:
         found = "only earlier outputs" if earlier else "no audio files"
         raise InputError(f"{inputs[0]}: holds {found}. Check the folder, or name the files themselves.")
     return batch, earlier
 
 
-def from_manifest(manifest: Path, *, rir: Path | None, out_dir: Path | None) -> list[Files]:
+def from_manifest(manifest: Path, *, rirs: tuple[Path, ...], out_dir: Path | None) -> list[Files]:
+    """The job of each row, with the `rirs` for those that name none."""
     from epilog_cli.jobs.manifest import read_manifest
 
-    rows = read_manifest(manifest, rir=rir)
-    return [Files(row.input, row.rir, row.output or output_name(row.input, out_dir)) for row in rows]
+    rows = read_manifest(manifest, needs_rir=not rirs)
+    rirs_for = cache(lambda cell: rir_files([cell]) if cell else rirs)
+    return [Files(row.input, rirs_for(row.rir), row.output or output_name(row.input, out_dir)) for row in rows]
 
 
 def make_plan(batch: list[Files], options: Options, *, also_read: list[Path], named_log: bool) -> Plan:
@@ -51,7 +54,7 @@ def make_plan(batch: list[Files], options: Options, *, also_read: list[Path], na
     for files in batch:
         container_for(files.output, options.subtype)
     _check_shared_outputs(batch)
-    read = {path for files in batch for path in (files.input, files.rir) if path} | set(also_read)
+    read = {path for files in batch for path in (files.input, *files.rirs)} | set(also_read)
     written = [path for files in batch for path in files.written if path != STREAM]
     check_outputs(written, protected=read, force=True)
 
@@ -64,10 +67,6 @@ def make_plan(batch: list[Files], options: Options, *, also_read: list[Path], na
     if not options.force:
         _check_nothing_is_replaced(plan.todo, resuming=options.resume)
     return plan
-
-
-def is_folder(path: Path) -> bool:
-    return path != STREAM and exists(path) and path.is_dir()
 
 
 def _without_own_outputs(batch: list[Files]) -> list[Files]:

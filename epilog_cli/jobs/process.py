@@ -19,7 +19,7 @@ from epilog_cli.audio.read import Reader, open_audio
 from epilog_cli.audio.write import write_file, write_stream
 from epilog_cli.jobs import log
 from epilog_cli.jobs.job import Files, Options, Outcome, failure
-from epilog_cli.jobs.rooms import load_room
+from epilog_cli.jobs.rooms import load_rooms
 from epilog_cli.plots.formats import plot_format
 from epilog_cli.restore.stream import BlockLog, Restored, restore
 from epilog_cli.system.errors import InputError, about
@@ -58,7 +58,7 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
     scratch, log_rows = temporary_file(stack, folder), temporary_file(stack, folder)
     for_video = container_for(files.output) in VIDEO
     source = stack.enter_context(open_audio(files.input, folder=folder, track=options.track, for_video=for_video))
-    room, room_warnings = load_room(files.rir, options) if files.rir else (None, [])
+    rooms, room_warnings = load_rooms(files.rirs, options)
     _check_rir_channels(source, options.rir_channels)
     encoding = encoding_for(source, files.output, options.subtype)
     plot = _start_plot(source) if files.plot else None
@@ -70,7 +70,7 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
             plot.add_log(entry)
 
     with about(source.name):
-        restored = run(source, [room] if room else [], options.settings, scratch=scratch, on_log=on_log)
+        restored = run(source, rooms, options.settings, scratch=scratch, on_log=on_log)
     encoding = encoding.with_channels(restored.channels)
 
     # The audio takes its name last, so that a file which --skip-existing finds is complete with its reports.
@@ -87,7 +87,7 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
     doubts = (*restored.report.warnings, *level, *output_warnings(encoding, missing))
     notes = [f"{source.name}: {doubt}" for doubt in doubts]
     facts = dataclasses.asdict(restored.report) | _facts(encoding, time.perf_counter() - started)
-    return Outcome("done", (*source.warnings, *room_warnings, *notes), facts)
+    return Outcome("done", (*options.warnings, *source.warnings, *room_warnings, *notes), facts)
 
 
 def _scratch_folder(output: Path) -> Path | None:
@@ -138,7 +138,7 @@ def _save_audio(restored: Restored, encoding: Encoding, path: Path, outputs: Out
 def _save_plot(plot: "DereverbPlot", restored: Restored, path: Path, kind: str) -> None:
     for chunk in restored.chunks():
         plot.add_after(chunk)
-    plot.save(path, kind)
+    plot.save(path, kind, [dataclasses.asdict(stretch) for stretch in restored.report.stretches])
 
 
 def _save_log(rows: BinaryIO, path: Path) -> None:

@@ -6,24 +6,36 @@ from pathlib import Path
 
 from epilog_cli.audio.read import read_rir
 from epilog_cli.jobs.job import Options
+from epilog_cli.jobs.naming import is_folder
 from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.system.errors import InputError, about
 from epilog_cli.system.files import exists, identity
 
-ROOMS_KEPT = 4
+SETS_KEPT = 4  # each holds all the RIRs of a recording, however many
 
 
-def load_room(path: Path, options: Options) -> tuple[Room, list[str]]:
-    """The room, and warnings about its file. A cluster's workers outlive edits to that, and run several threads."""
+def load_rooms(paths: tuple[Path, ...], options: Options) -> tuple[list[Room], list[str]]:
+    """The rooms, and warnings about their files. A cluster's workers outlive edits to those, and run threads."""
+    key = (*map(_version, paths), threading.get_ident())
+    return _load(paths, options.rir_channels, options.rir_measurement, key)
+
+
+def _version(path: Path) -> object:
     status = path.stat() if exists(path) and path.is_file() else None
-    version = (identity(path), status.st_size, status.st_mtime_ns) if status else object()
-    return _load(path, options.rir_channels, options.rir_measurement, (version, threading.get_ident()))
+    return (identity(path), status.st_size, status.st_mtime_ns) if status else object()
 
 
-@functools.lru_cache(ROOMS_KEPT)
+@functools.lru_cache(SETS_KEPT)
 def _load(
-    path: Path, channels: tuple[int, ...] | None, measurement: int | None, _key: object
-) -> tuple[Room, list[str]]:
+    paths: tuple[Path, ...], channels: tuple[int, ...] | None, measurement: int | None, _key: object
+) -> tuple[list[Room], list[str]]:
+    loaded = [_room(path, channels, measurement) for path in paths]
+    return [room for room, _ in loaded], [warning for _, warnings in loaded for warning in warnings]
+
+
+def _room(path: Path, channels: tuple[int, ...] | None, measurement: int | None) -> tuple[Room, list[str]]:
+    if is_folder(path):
+        raise InputError(f"{path}: holds no audio or SOFA files. Check the folder, or name the RIR itself.")
     samples, rate, warnings = read_rir(path, measurement=measurement)
     with about(str(path)):
         for channel in channels or ():
@@ -31,6 +43,4 @@ def _load(
                 raise InputError(f"has no channel {channel}. Give --rir-channel numbers from 1 to {samples.shape[1]}.")
             if not samples[:, channel - 1].any():
                 raise InputError(f"channel {channel} is silent. Choose another with --rir-channel.")
-        return Room(
-            samples[:, [channel - 1 for channel in channels]] if channels else samples, rate, name=str(path)
-        ), warnings
+        return Room(samples, rate, channel=channels, name=str(path)), warnings

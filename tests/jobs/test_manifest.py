@@ -1,5 +1,4 @@
 import unicodedata
-from pathlib import Path
 
 import pytest
 
@@ -15,9 +14,9 @@ def read(tmp_path):
     for name in ("takes/Büro.wav", "takes/зал.wav", "b.wav", "room.wav"):
         (tmp_path / name).touch()
 
-    def read(text, encoding="utf-8", rir=None):
+    def read(text, encoding="utf-8", needs_rir=True):
         (tmp_path / "m.csv").write_bytes(text.encode(encoding))
-        return read_manifest(tmp_path / "m.csv", rir=rir)
+        return read_manifest(tmp_path / "m.csv", needs_rir=needs_rir)
 
     return read
 
@@ -50,9 +49,8 @@ def test_the_files_on_disk_settle_the_code_page(tmp_path, read):
         read("input,rir,output\nb.wav,,Büro.wav\n", "cp1252")
 
 
-def test_the_rir_option_fills_in(read):
-    assert [row.rir.name for row in read(CLEAN, rir=Path("hall.wav"))] == ["room.wav", "hall.wav"]
-    assert read("input\nb.wav", rir=Path("hall.wav"))[0].rir == Path("hall.wav")
+def test_the_rir_column_may_be_missing_where_rirs_are_given(read):
+    assert read("input\nb.wav", needs_rir=False)[0].rir is None
 
 
 @pytest.mark.parametrize(
