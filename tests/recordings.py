@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -73,13 +74,16 @@ def ffmpeg(*arguments):
     return subprocess.run(["ffmpeg", "-v", "error", *map(str, arguments)], check=True, capture_output=True).stdout
 
 
-def dereverb(*arguments, code=0):
-    """Run the command in this process, on one core unless told otherwise."""
+def _command(name, *arguments, code=0):
+    """Run a command in this process, on one core unless told otherwise."""
     cores = [] if "--scheduler" in arguments else ["--jobs", "1"]
-    result = CliRunner().invoke(epilog, ["dereverb", *cores, *map(str, arguments)], catch_exceptions=False)
+    result = CliRunner().invoke(epilog, [name, *cores, *map(str, arguments)], catch_exceptions=False)
     assert result.exit_code == code, result.stderr
     assert "unexpected" not in result.stderr
     return result
+
+
+dereverb, check = partial(_command, "dereverb"), partial(_command, "check")
 
 
 def records(output):

@@ -2,9 +2,13 @@
 
 import os
 import sys
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
+from epilog_cli.cli.console import say
+
 FORMAT = "{percentage:3.0f}%|{bar}| {desc}{elapsed} gone, {remaining} left"
+MANY = 5000  # files; fewer are planned in a moment
 
 
 def progress_bar(total: int) -> Any:
@@ -16,3 +20,19 @@ def progress_bar(total: int) -> Any:
     sized = shown and all(os.get_terminal_size(sys.stderr.fileno()))
     size: dict[str, Any] = {"dynamic_ncols": True} if sized else {"ncols": 80, "nrows": 24}
     return tqdm(total=total, bar_format=FORMAT, leave=False, smoothing=0, miniters=0, disable=not shown, **size)
+
+
+def watch_planning(items: Collection[Any], doing: str, *, quiet: bool = False) -> Iterable[Any]:
+    """The `items` of one step of planning. If they are many, a terminal gets a bar, and a log file a line."""
+    return items if quiet or len(items) < MANY else _watched(items, doing)
+
+
+def _watched(items: Collection[Any], doing: str) -> Iterator[Any]:
+    if not sys.stderr.isatty():
+        say(f"{doing.capitalize()}: {len(items):,} ...")
+    with progress_bar(len(items)) as bar:
+        bar.set_description_str(f"{doing}, ")
+        for index, item in enumerate(items, 1):
+            yield item
+            if index % 100 == 0:
+                bar.update(100)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from epilog_cli.cli.console import complain, say, warn
-from epilog_cli.cli.dereverb import COUNT, FILE, FILE_OR_STREAM
 from epilog_cli.cli.rir import force_option
+from epilog_cli.cli.values import COUNT, FILE, FILE_OR_STREAM
 from epilog_cli.system.errors import InputError
 from epilog_cli.system.files import STREAM, atomic, check_outputs
 from epilog_cli.system.workers import default_cores, workers

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from epilog_cli import __version__
+from epilog_cli.cli.check import check
 from epilog_cli.cli.console import complain
 from epilog_cli.cli.dereverb import dereverb
 from epilog_cli.cli.evaluate import evaluate
@@ -24,6 +25,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 EXAMPLES = """\b
 Examples:
+  epilog check talk.wav                       what it needs; writes nothing
   epilog dereverb talk.wav --rir room.wav     writes talk.dereverb.wav
   epilog dereverb talk.wav                    the same, with no RIR
   epilog dereverb takes/ --out-dir clean/     a whole folder
@@ -35,6 +37,10 @@ Examples:
 
 class Commands(click.Group):
     """A group whose commands fail with one line and an exit code. EPILOG_DEBUG=1 shows the traceback instead."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order of everyday use, with the paper's last."""
+        return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -68,8 +74,9 @@ def epilog() -> None:
 
 
 epilog.add_command(dereverb)
-epilog.add_command(presets)
+epilog.add_command(check)
 epilog.add_command(rir)
+epilog.add_command(presets)
 epilog.add_command(evaluate)
 epilog.add_command(benchmark)
 epilog.add_command(tune)

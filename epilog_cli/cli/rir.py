@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from epilog_cli.cli.console import say, warn
-from epilog_cli.cli.dereverb import COUNT, FILE, FILE_OR_STREAM
+from epilog_cli.cli.values import COUNT, FILE, FILE_OR_STREAM
 
 if TYPE_CHECKING:
     from epilog_cli.jobs.measure import Inspection

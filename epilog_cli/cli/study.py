@@ -9,8 +9,8 @@ import click
 
 from epilog_cli.cli.bar import progress_bar
 from epilog_cli.cli.console import say, warn
-from epilog_cli.cli.dereverb import COUNT, FILE
 from epilog_cli.cli.rir import force_option
+from epilog_cli.cli.values import COUNT, FILE
 from epilog_cli.system.errors import MissingExtraError, SettingsError
 from epilog_cli.system.files import atomic, check_outputs, exists
 from epilog_cli.system.workers import default_cores, workers

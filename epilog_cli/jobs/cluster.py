@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from epilog_cli.jobs.job import Files, Options, Outcome, failure, worker_lost
+from epilog_cli.jobs.tasks import Task
 from epilog_cli.system.errors import InputError, SettingsError
 from epilog_cli.system.extras import require
 
@@ -13,7 +15,7 @@ CONNECT_SECONDS = 10
 
 
 def run_on_cluster(
-    batch: list[Files], options: Options, *, address: str, on_note: Callable[[str], None]
+    task: Task, batch: list[Files], options: Options, *, address: str, on_note: Callable[[str], None]
 ) -> Generator[tuple[Files, Outcome]]:
     """Each job with its outcome, as they finish. Dask itself hands a lost worker's jobs to the others."""
     distributed = require("distributed", extra="cluster", purpose="--scheduler")
@@ -22,7 +24,7 @@ def run_on_cluster(
     with _connect(distributed, address) as client:
         if not client.nthreads():
             on_note(f"Waiting for a worker. Start one with: dask worker {address}")
-        futures = client.map(dereverb, [_absolute(files) for files in batch], options=options, pure=False)
+        futures = client.map(task, [_absolute(files) for files in batch], options=options, pure=False)
         jobs = dict(zip(futures, batch, strict=True))
         for future in distributed.as_completed(futures, loop=client.loop):
             files = jobs[future]
@@ -35,14 +37,7 @@ def run_on_cluster(
                     raise InputError(f"{address}: the scheduler was lost. Resume with --skip-existing.") from error
                 outcome = failure(files, error)
             future.release()  # or Dask would do the job again when the worker that holds its outcome is lost
-            yield files, outcome
-
-
-def dereverb(files: Files, *, options: Options) -> Outcome:
-    """The task, under the name that Dask's dashboard shows. Only workers need to import the solver."""
-    from epilog_cli.jobs.process import process
-
-    return process(files, options)
+            yield files, _as_named(outcome, files)
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -52,6 +47,20 @@ def _connect(distributed: Any, address: str) -> Any:
         raise SettingsError(f"{address}: not a scheduler's address. Give it as tcp://HOST:PORT.") from error
     except (OSError, RuntimeError, TypeError) as error:
         raise InputError(f"{address}: no Dask scheduler answers. Check the address, and that it runs.") from error
+
+
+def _as_named(outcome: Outcome, files: Files) -> Outcome:
+    """With the input and the RIRs as the user named them, and not as the worker was told."""
+
+    def renamed(message: str) -> str:
+        rest = message.removeprefix(f"{files.input.absolute()}: ")
+        return message if rest == message else f"{files.input}: {rest}"
+
+    facts, rirs = dict(outcome.facts), {str(rir.absolute()): str(rir) for rir in files.rirs}
+    if "stretches" in facts:
+        facts["stretches"] = tuple(part | {"rir": rirs.get(part["rir"])} for part in facts["stretches"])
+    warnings = tuple(map(renamed, outcome.warnings))
+    return replace(outcome, facts=facts, warnings=warnings, error=outcome.error and renamed(outcome.error))
 
 
 def _absolute(files: Files) -> Files:

@@ -1,12 +1,22 @@
 """One recording's work and what came of it. Both travel between processes and machines."""
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from epilog_cli.settings.schema import Settings
 from epilog_cli.system.errors import EpilogError
+
+if TYPE_CHECKING:
+    from epilog_cli.page import Excerpt
+
+Watch = Callable[[Collection[Any], str], Iterable[Any]]  # gives the items back, and may show what is being done to them
+
+
+def unwatched(items: Collection[Any], doing: str) -> Iterable[Any]:
+    return items
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,13 @@ class Files:
         return [path for path in (self.output, self.log, self.plot) if path]
 
 
+class Part(NamedTuple):
+    """Of a recording, in seconds. Without a `duration` it lasts to the end."""
+
+    start: float
+    duration: float | None
+
+
 class Options(NamedTuple):
     """What all files of a run have in common."""
 
@@ -32,6 +49,9 @@ class Options(NamedTuple):
     force: bool = False
     resume: bool = False  # a log that an interrupted run left may be replaced
     track: int | None = None
+    part: Part | None = None
+    strict: bool = False
+    files_in_report: int = 0  # the more there are, the shorter each one's excerpts; 0 for no report
     warnings: tuple[str, ...] = ()  # about the run, and so about each of its files
 
 
@@ -39,9 +59,19 @@ class Options(NamedTuple):
 class Outcome:
     status: str  # "done", "skipped" or "failed"
     warnings: tuple[str, ...] = ()
-    facts: dict[str, Any] = field(default_factory=dict)  # JSON-safe, once done
+    facts: dict[str, Any] = field(default_factory=dict)  # JSON-safe, once the recording was heard
     error: str | None = None
     exit_code: int = 0
+    excerpts: tuple["Excerpt", ...] = ()
+
+
+def judged(outcome: Outcome, name: str, options: Options) -> Outcome:
+    """`outcome`, or under --strict its failure if it has warnings. The facts stay, as they show what went wrong."""
+    if not (options.strict and outcome.warnings):
+        return outcome
+    count = "a warning" if len(outcome.warnings) == 1 else f"{len(outcome.warnings)} warnings"
+    error = f"{name}: fails --strict with {count}. Mend the cause, or leave --strict out."
+    return replace(outcome, status="failed", error=error, exit_code=1)
 
 
 def failure(files: Files, error: Exception) -> Outcome:

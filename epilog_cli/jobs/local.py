@@ -6,15 +6,16 @@ from functools import partial
 
 from epilog_cli.jobs.job import Files, Options, Outcome, worker_lost
 from epilog_cli.jobs.startup import prepare_process
+from epilog_cli.jobs.tasks import Task
 from epilog_cli.system.workers import Worker, WorkerLostError, ready
 
 ATTEMPTS = 2
 
 
-def run_locally(batch: list[Files], options: Options, *, cores: int) -> Generator[tuple[Files, Outcome]]:
+def run_locally(task: Task, batch: list[Files], options: Options, *, cores: int) -> Generator[tuple[Files, Outcome]]:
     """Each job with its outcome, as they finish. Closing the generator stops the workers."""
     count = min(cores, len(batch))
-    work = partial(_process, options, cores // count)
+    work = partial(_process, task, options, cores // count)
     waiting, attempts = deque(batch), Counter[Files]()
     busy: dict[Worker, Files] = {}
 
@@ -50,8 +51,6 @@ def _outcome(worker: Worker) -> Outcome | None:
         return None
 
 
-def _process(options: Options, threads: int, files: Files) -> Outcome:
+def _process(task: Task, options: Options, threads: int, files: Files) -> Outcome:
     prepare_process()
-    from epilog_cli.jobs.process import process
-
-    return process(files, options, threads=threads)
+    return task(files, options, threads=threads)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from epilog_cli.jobs.job import Watch, unwatched
 from epilog_cli.system.errors import SettingsError
 from epilog_cli.system.files import STREAM, exists
 from epilog_cli.system.text import possible_texts
@@ -25,7 +26,7 @@ class Row(NamedTuple):
     output: Path | None
 
 
-def read_manifest(path: Path, *, needs_rir: bool) -> list[Row]:
+def read_manifest(path: Path, *, needs_rir: bool, watch: Watch = unwatched) -> list[Row]:
     """The rows of the manifest at `path`. Its `rir` column may be missing unless it `needs_rir`.
 
     A file that is not Unicode is read in the code page under which its files exist. If that does not settle every
@@ -34,12 +35,17 @@ def read_manifest(path: Path, *, needs_rir: bool) -> list[Row]:
     readings, errors = [], []
     for text in possible_texts(path, limit=LIMIT):
         try:
-            readings.append(dict(_parse(text, path, needs_rir)))
+            readings.append(dict(_parse(text, path, needs_rir, watch)))
         except SettingsError as error:
             errors.append(error)
     if not readings:
         raise errors[0]
-    found = [sum(exists(name) for row in rows.values() for name in row[:2] if name) for rows in readings]
+    if len(readings) == 1:
+        return list(readings[0].values())
+    found = [
+        sum(exists(name) for row in watch(rows.values(), "trying a code page") for name in row[:2] if name)
+        for rows in readings
+    ]
     best, *rivals = (rows for rows, count in zip(readings, found, strict=True) if count == max(found))
     for line, row in best.items():
         if any(rival.get(line) != row for rival in rivals):
@@ -50,12 +56,13 @@ def read_manifest(path: Path, *, needs_rir: bool) -> list[Row]:
     return list(best.values())
 
 
-def _parse(text: str, path: Path, needs_rir: bool) -> Iterator[tuple[int, Row]]:
+def _parse(text: str, path: Path, needs_rir: bool, watch: Watch) -> Iterator[tuple[int, Row]]:
     """Each row with its line number."""
-    lines = text.split("\n")
+    lines = text.removesuffix("\n").split("\n")
     start, delimiter, header = _find_header(lines, path)
     _check_header(header, f"{path}, line {start}", needs_rir=needs_rir)
-    reader = csv.reader((f"{line}\n" for line in lines[start:]), delimiter=delimiter, skipinitialspace=True)
+    rest = (f"{line}\n" for line in watch(lines[start:], "reading the manifest's rows"))
+    reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
     line, count = start, 0
     try:
         for cells in reader:
@@ -127,7 +134,7 @@ def _locate(cell: str, folder: Path) -> Path:
     portable = cell.replace("\\", "/")
     spellings = (portable, cell, unicodedata.normalize("NFC", portable), unicodedata.normalize("NFD", portable))
     paths = [folder / _file_system_name(spelling) for spelling in dict.fromkeys(spellings)]
-    path = next(filter(exists, paths), paths[0])
+    path = next(filter(exists, paths), paths[0]) if len(paths) > 1 else paths[0]
     return path.absolute() if path == STREAM else path
 
 

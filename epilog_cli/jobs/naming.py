@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from epilog_cli.audio.formats import AUDIO_EXTENSIONS, LOSSLESS
-from epilog_cli.jobs.job import Files
+from epilog_cli.jobs.job import Files, Watch
 from epilog_cli.jobs.log import is_log
 from epilog_cli.system.errors import InputError
 from epilog_cli.system.files import STREAM, exists, identity
@@ -27,14 +27,17 @@ def output_name(source: Path, out_dir: Path | None, *, root: Path | None = None)
     return out_dir / (source.parent.relative_to(root) if root else "") / f"{stem}{extension}"
 
 
-def with_logs(batch: list[Files]) -> list[Files]:
+def with_logs(batch: list[Files], watch: Watch) -> list[Files]:
     """Give `x.wav` the log `x.csv`, or `x.wav.csv` where there is an `x.flac` too."""
     stems = Counter(files.output.with_suffix("") for files in batch)
 
     def log_name(output: Path) -> Path:
         return output.with_suffix(".csv" if stems[output.with_suffix("")] == 1 else f"{output.suffix}.csv")
 
-    return [files if files.output == STREAM else replace(files, log=log_name(files.output)) for files in batch]
+    return [
+        files if files.output == STREAM else replace(files, log=log_name(files.output))
+        for files in watch(batch, "naming the logs")
+    ]
 
 
 def is_earlier_output(path: Path) -> bool:

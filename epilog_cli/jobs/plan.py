@@ -1,11 +1,12 @@
 """From what the user named to the files of each job, with every conflict refused before any work."""
 
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from epilog_cli.audio.formats import container_for
-from epilog_cli.jobs.job import Files, Options
+from epilog_cli.jobs.job import Files, Options, Watch
 from epilog_cli.jobs.log import is_log
 from epilog_cli.jobs.naming import audio_files, is_earlier_output, is_folder, output_name, rir_files
 from epilog_cli.system.errors import InputError, SettingsError
@@ -17,46 +18,59 @@ class Plan(NamedTuple):
     skipped: list[Files]
 
 
-def from_inputs(inputs: list[Path], *, rirs: tuple[Path, ...], out_dir: Path | None) -> tuple[list[Files], list[Path]]:
-    """The jobs for files and folders, and the earlier outputs in those folders, which get none."""
-    batch, earlier = [], []
+def from_inputs(
+    inputs: list[Path], *, rirs: tuple[Path, ...], out_dir: Path | None, watch: Watch, or_earlier: bool = False
+) -> tuple[list[Files], list[Path]]:
+    """The jobs for files and folders, and the earlier outputs in those folders, which get none.
+
+    With `or_earlier`, those of a folder that holds nothing else do.
+    """
+    batch, earlier = [], list[Path]()
     for path in inputs:
         if not is_folder(path):
             batch.append(Files(path, rirs, output_name(path, out_dir)))
             continue
-        for source in audio_files(path, leave_out=[other for other in (*rirs, out_dir) if other]):
-            if is_earlier_output(source):
-                earlier.append(source)
-            else:
-                batch.append(Files(source, rirs, output_name(source, out_dir, root=path)))
+        inside = list(audio_files(path, leave_out=[other for other in (*rirs, out_dir) if other]))
+        old = {source: None for source in watch(inside, "sorting the folder's files") if is_earlier_output(source)}
+        if or_earlier and len(old) == len(inside):
+            old = {}
+        earlier += old
+        batch += (
+            Files(source, rirs, output_name(source, out_dir, root=path)) for source in inside if source not in old
+        )
     if not batch:
         found = "only earlier outputs" if earlier else "no audio files"
         raise InputError(f"{inputs[0]}: holds {found}. Check the folder, or name the files themselves.")
     return batch, earlier
 
 
-def from_manifest(manifest: Path, *, rirs: tuple[Path, ...], out_dir: Path | None) -> list[Files]:
+def from_manifest(
+    manifest: Path, *, rirs: tuple[Path, ...], out_dir: Path | None, needs_rir: bool, watch: Watch
+) -> list[Files]:
     """The job of each row, with the `rirs` for those that name none."""
     from epilog_cli.jobs.manifest import read_manifest
 
-    rows = read_manifest(manifest, needs_rir=not rirs)
+    rows = watch(read_manifest(manifest, needs_rir=needs_rir, watch=watch), "listing the jobs")
     rirs_for = cache(lambda cell: rir_files([cell]) if cell else rirs)
     return [Files(row.input, rirs_for(row.rir), row.output or output_name(row.input, out_dir)) for row in rows]
 
 
-def make_plan(batch: list[Files], options: Options, *, also_read: list[Path], named_log: bool) -> Plan:
-    """Check that `batch` harms nothing, the files that are `also_read` included, and set aside what is done.
+def make_plan(
+    batch: list[Files], options: Options, *, also_read: list[Path], report: Path | None, named_log: bool, watch: Watch
+) -> Plan:
+    """Check that `batch` and the `report` harm nothing, the files that are `also_read` included, and set aside what
+    is done.
 
     A log that the user did not name never takes the place of another kind of file, not even by force.
     """
     if options.resume:
         batch = _without_own_outputs(batch)
-    for files in batch:
-        container_for(files.output, options.subtype)
-    _check_shared_outputs(batch)
+    _check_own_outputs(watch(batch, "checking the outputs' names"), options.subtype)
     read = {path for files in batch for path in (files.input, *files.rirs)} | set(also_read)
-    written = [path for files in batch for path in files.written if path != STREAM]
-    check_outputs(written, protected=read, force=True)
+    written = [path for files in batch for path in files.written if path != STREAM] + ([report] if report else [])
+    check_outputs(
+        watch(written, "checking the files to write"), protected=watch(read, "finding the inputs"), force=True
+    )
 
     plan = Plan([], [])
     for files in batch:
@@ -75,9 +89,11 @@ def _without_own_outputs(batch: list[Files]) -> list[Files]:
     return [files for files in batch if not (files.input in outputs and is_earlier_output(files.input))]
 
 
-def _check_shared_outputs(batch: list[Files]) -> None:
+def _check_own_outputs(batch: Iterable[Files], subtype: str | None) -> None:
+    """Each job needs an output of its own, in a known format."""
     owners: dict[object, Files] = {}
     for files in batch:
+        container_for(files.output, subtype)
         owner = owners.setdefault(identity(files.output), files)
         if owner is not files:
             raise SettingsError(

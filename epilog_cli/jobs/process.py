@@ -1,29 +1,26 @@
 """One recording, from file to file."""
 
 import dataclasses
-import functools
 import math
-import os
 import shutil
 import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from epilog_cli.audio.encoding import Encoding
 from epilog_cli.audio.formats import VIDEO, container_for
 from epilog_cli.audio.output import encoding_for, output_warnings
-from epilog_cli.audio.read import Reader, open_audio
 from epilog_cli.audio.write import write_file, write_stream
 from epilog_cli.jobs import log
-from epilog_cli.jobs.job import Files, Options, Outcome, failure
-from epilog_cli.jobs.rooms import load_rooms
+from epilog_cli.jobs.intake import Intake, Means, take_in
+from epilog_cli.jobs.job import Files, Options, Outcome, failure, judged
+from epilog_cli.jobs.record import record
 from epilog_cli.plots.formats import plot_format
 from epilog_cli.restore.stream import BlockLog, Restored, restore
-from epilog_cli.system.errors import InputError, about
-from epilog_cli.system.files import STREAM, Outputs, exists, temporary_file, writing
+from epilog_cli.system.errors import about
+from epilog_cli.system.files import STREAM, Outputs, nearest_folder, temporary_file, writing
 
 if TYPE_CHECKING:
     from epilog_cli.plots.dereverb import DereverbPlot
@@ -32,36 +29,30 @@ NOTICEABLE_DB = 3  # a smaller drop in level passes for the effect of drying
 PLOT_STEP = 1 << 16  # frames
 
 
-def process(
-    files: Files,
-    options: Options,
-    *,
-    threads: int = 1,
-    fork: bool = False,
-    on_progress: Callable[[float], None] | None = None,
-) -> Outcome:
+class _Warned(Exception):
+    """Under --strict, ends the writing of a file, and so takes its drafts away."""
+
+
+def process(files: Files, options: Options, means: Means) -> Outcome:
     """Restore `files.input` and write all that belongs to it. A failure is returned, not raised."""
     try:
         with writing("stdout" if files.output == STREAM else files.output), ExitStack() as stack:
-            return _process(
-                files, options, stack, functools.partial(restore, threads=threads, fork=fork, on_progress=on_progress)
-            )
+            return _process(files, options, means, stack)
     except BrokenPipeError:
         raise
     except Exception as error:
         return failure(files, error)
 
 
-def _process(files: Files, options: Options, stack: ExitStack, run: Callable[..., Restored]) -> Outcome:
+def _process(files: Files, options: Options, means: Means, stack: ExitStack) -> Outcome:
     started = time.perf_counter()
-    folder = _scratch_folder(files.output)
+    folder = None if files.output == STREAM else nearest_folder(files.output)  # the system's own may be in memory
     scratch, log_rows = temporary_file(stack, folder), temporary_file(stack, folder)
-    for_video = container_for(files.output) in VIDEO
-    source = stack.enter_context(open_audio(files.input, folder=folder, track=options.track, for_video=for_video))
-    rooms, room_warnings = load_rooms(files.rirs, options)
-    _check_rir_channels(source, options.rir_channels)
-    encoding = encoding_for(source, files.output, options.subtype)
-    plot = _start_plot(source) if files.plot else None
+    intake = take_in(files, options, stack, folder=folder, for_video=container_for(files.output) in VIDEO)
+    source, part = intake.source, intake.part
+    ends = (part.start, part.stop) if len(part) < source.frames else None
+    encoding = encoding_for(source, files.output, options.subtype, part=ends)
+    plot = _start_plot(intake) if files.plot else None
 
     def on_log(entry: BlockLog) -> None:
         if files.log:
@@ -70,12 +61,29 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
             plot.add_log(entry)
 
     with about(source.name):
-        restored = run(source, rooms, options.settings, scratch=scratch, on_log=on_log)
+        restored = restore(
+            source,
+            intake.rooms,
+            options.settings,
+            scratch=scratch,
+            part=part,
+            threads=means.threads,
+            fork=means.fork,
+            on_log=on_log if files.log or plot else None,
+            on_progress=means.on_progress,
+        )
     encoding = encoding.with_channels(restored.channels)
+    doubts = (*restored.report.warnings, *_level_warning(restored.report.gain_db, options.settings.mix))
+    warnings = intake.with_warnings((*doubts, *output_warnings(encoding, [])))
 
     # The audio takes its name last, so that a file which --skip-existing finds is complete with its reports.
-    with Outputs() as outputs:
+    with suppress(_Warned), Outputs() as outputs:
+        if options.strict and warnings:  # before stdout gets any of it
+            raise _Warned
         missing = _save_audio(restored, encoding, files.output, outputs, force=options.force)
+        warnings = intake.with_warnings((*doubts, *output_warnings(encoding, missing)))
+        if options.strict and warnings:
+            raise _Warned
         if plot and files.plot:
             with outputs.draft(files.plot, force=options.force) as draft:
                 _save_plot(plot, restored, draft, plot_format(files.plot))
@@ -83,24 +91,20 @@ def _process(files: Files, options: Options, stack: ExitStack, run: Callable[...
             with outputs.draft(files.log, force=options.force or (options.resume and log.is_log(files.log))) as draft:
                 _save_log(log_rows, draft)
 
-    level = _level_warning(restored.report.gain_db, options.settings.mix)
-    doubts = (*restored.report.warnings, *level, *output_warnings(encoding, missing))
-    notes = [f"{source.name}: {doubt}" for doubt in doubts]
-    facts = dataclasses.asdict(restored.report) | _facts(encoding, time.perf_counter() - started)
-    return Outcome("done", (*options.warnings, *source.warnings, *room_warnings, *notes), facts)
+    facts = dataclasses.asdict(restored.report) | {"start": part.start / source.rate}
+    outcome = Outcome("done", warnings, facts | _facts(encoding, time.perf_counter() - started))
+    if options.files_in_report:
+        outcome = _with_excerpts(outcome, files, options, intake, restored)
+    return judged(outcome, source.name, options)
 
 
-def _scratch_folder(output: Path) -> Path | None:
-    """The nearest existing folder on the output's disk, since the system's temporary folder may be in memory."""
-    return None if output == STREAM else next(filter(exists, Path(os.path.realpath(output)).parents))
+def _with_excerpts(outcome: Outcome, files: Files, options: Options, intake: Intake, restored: Restored) -> Outcome:
+    from epilog_cli.page import take_excerpts
 
-
-def _check_rir_channels(source: Reader, chosen: tuple[int, ...] | None) -> None:
-    if chosen and len(chosen) not in (1, source.channels):
-        raise InputError(
-            f"{source.name}: has {source.channels} channel{'s' * (source.channels > 1)}, and --rir-channel names "
-            f"{len(chosen)}. Name one RIR channel for each, or one for all."
-        )
+    source, part = intake.source, intake.part
+    told = record(files, outcome, options.settings) | {"input": source.name, "frames": len(part)}
+    excerpts = take_excerpts(source, restored.chunks(), told, start=part.start, files=options.files_in_report)
+    return dataclasses.replace(outcome, excerpts=excerpts)
 
 
 def _level_warning(gain_db: float, mix: float) -> list[str]:
@@ -117,12 +121,13 @@ def _facts(encoding: Encoding, elapsed: float) -> dict[str, object]:
     return audio | {"seconds": seconds, "elapsed": round(elapsed, 3), "speed": round(seconds / elapsed, 3)}
 
 
-def _start_plot(source: Reader) -> "DereverbPlot":
+def _start_plot(intake: Intake) -> "DereverbPlot":
     from epilog_cli.plots.dereverb import DereverbPlot
 
-    plot = DereverbPlot(source.rate, source.frames, Path(source.name).name)
-    for start in range(0, source.frames, PLOT_STEP):
-        plot.add_before(source.read(start, start + PLOT_STEP))
+    source, part = intake.source, intake.part
+    plot = DereverbPlot(source.rate, len(part), Path(source.name).name, start=part.start / source.rate)
+    for start in part[::PLOT_STEP]:
+        plot.add_before(source.read(start, min(start + PLOT_STEP, part.stop)))
     return plot
 
 

@@ -16,6 +16,7 @@ from epilog_cli.page.shortlist import Shortlist
 
 TABLE_BYTES = 2_000_000  # some thousand rows
 SOUND_BYTES = 27_000_000  # one file's excerpts fit even if they are noise, which does not compress
+TITLE, HEAD_BYTES = b"<title>epilog report</title>", 1000
 SCRIPTS = ("elements.js", "spectrogram.js", "player.js", "timeline.js", "listening.js", "table.js", "main.js")
 
 
@@ -58,6 +59,17 @@ class Page:
                 if key in sounds:
                     file.write(f'<script type="application/json" id="sound-{rank}">{sounds[key]}</script>\n')
             file.write(Template(tail).substitute(values))
+
+
+def is_page(path: Path) -> bool:
+    """Whether `path` is a report of epilog's, and not some page of the user's."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return TITLE in file.read(HEAD_BYTES)
+    except OSError:
+        return False
 
 
 def _json(value: object) -> str:

@@ -53,7 +53,7 @@ def _doubtful_stretches(record: Record) -> list[Doubt]:
     stretches = record.get("stretches", ())
     weights = DOUBT_WITH_RIR if record.get("rir") or any(part["rir"] for part in stretches) else DOUBT_WITHOUT_RIR
     return [
-        Doubt(part["start"], part["end"], weights[part["mode"]], None if part["channel"] == "all" else part["channel"])
+        Doubt(part["start"], part["end"], weights[part["mode"]], part["channel"])
         for part in stretches
         if part["mode"] in weights
     ]

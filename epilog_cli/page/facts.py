@@ -35,7 +35,6 @@ def row(record: Record) -> dict[str, Any]:
         "warningCount": len(warnings),
         "seconds": record.get("seconds"),
         "snr": round(snr, 1) if snr is not None and math.isfinite(snr) else None,
-        "merged": any(stretch["channel"] == "all" for stretch in record.get("stretches", ())),
         "shares": {mode: round(time / seconds.total(), 3) for mode, time in seconds.items() if time > 0},
     }
 

@@ -44,17 +44,21 @@ def check_outputs(outputs: Iterable[Path], *, protected: Iterable[Path], force: 
 
 def identity(path: Path) -> tuple[int, int] | str:
     """A key that is the same for all names of one file, through links too, whether or not it exists yet."""
-    real = os.path.realpath("/dev/stdin" if path == STREAM else path)
-    with suppress(OSError):
-        status = Path(real).stat()
-        if status.st_ino:  # some network and FAT drives on Windows give every file the number 0
-            return status.st_dev, status.st_ino
-    return real.casefold() if sys.platform in ("darwin", "win32") else real
+    path = Path("/dev/stdin") if path == STREAM else path
+    if key := _inode(path):
+        return key
+    real = os.path.realpath(path)  # it may lead to a file by way of a folder that is yet to be made
+    return _inode(Path(real)) or (real.casefold() if sys.platform in ("darwin", "win32") else real)
 
 
 def exists(path: Path) -> bool:
     """Like `Path.exists`, but False too for a name that is too long or in a folder that may not be entered."""
     return os.access(path, os.F_OK)
+
+
+def nearest_folder(path: Path) -> Path:
+    """The nearest existing folder on the disk to which `path` leads."""
+    return next(filter(exists, Path(os.path.realpath(path)).parents))
 
 
 class _Draft(NamedTuple):
@@ -153,6 +157,14 @@ def _turn(folder: Path) -> Iterator[None]:
                         break
                     time.sleep(TURN_PAUSE)
         yield
+
+
+def _inode(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else None  # some drives on Windows number every file 0
 
 
 def _check_free(draft: _Draft) -> None:

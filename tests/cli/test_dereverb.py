@@ -35,7 +35,7 @@ def test_it_writes_audio_like_the_input_a_log_and_one_line():
     assert (info.frames, info.samplerate, info.channels, info.subtype) == (4000, RATE, 1, "PCM_24")
     assert result.stdout == ""
     line = result.stderr.splitlines()[-1]
-    assert line.startswith("in.dereverb.wav: ") and "iteration" in line and "x real time" in line
+    assert line.startswith("in.dereverb.wav: ") and "x real time" in line and len(line) <= 80
 
 
 def test_the_log_and_the_json_tell_of_the_same_run():
@@ -109,11 +109,41 @@ def test_the_channel_mask_stays_only_with_its_channels():
         assert (info.format, info.channels) == expected
 
 
+@pytest.mark.parametrize("name", ["x.wav", "a-name-that-leaves-little-room-for-the-rest.wav"])
+def test_the_summary_fits_a_terminal_and_says_that_channels_were_merged(name):
+    save("two.wav", bursts(channels=2))
+    result = dereverb("two.wav", "--rir", save("rirs.wav", response(2)), "--preset", "paper-c-ii", "-o", name)
+    (line,) = result.stderr.splitlines()
+    assert line.startswith(name) and "2 channels merged" in line and len(line) <= 80
+
+
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [("--lambda 20", "lambda had no effect"), ("--channels each", "channels had"), ("--config e.toml", "sets nothing")],
+)
+def test_a_setting_that_comes_to_nothing_is_one_warning_even_in_a_batch(options, warning):
+    Path("e.toml").touch()
+    result = dereverb("in.wav", save("b.wav"), *options.split(), "--json")
+    assert all(warning in record["warnings"][-1] for record in records(result.stdout))
+    assert result.stderr.count("Warning: ") == 1
+
+
 def test_quiet_keeps_the_warnings():
     Path("a.wav").write_bytes(wav(bursts(), size=0))
     lines = dereverb("a.wav", "--quiet").stderr.splitlines()
     assert "a.wav: its header gives no length" in lines[0]
     assert all(line.startswith("Warning: ") for line in lines)
+
+
+def test_a_plot_shows_the_stretches_of_the_json(monkeypatch):
+    pytest.importorskip("matplotlib")
+    drawn = []
+    monkeypatch.setattr(
+        "epilog_cli.plots.dereverb.draw_stretches", lambda _, lanes, **axis: drawn.append((lanes, axis))
+    )
+    (record,) = records(dereverb("in.wav", "--start", 0.2, "--plot", "x.svg", "--json").stdout)
+    ((lanes, axis),) = drawn
+    assert lanes == {"": record["stretches"]} and axis["start"] == pytest.approx(0.2, abs=0.05)
 
 
 def test_plot():
@@ -162,7 +192,9 @@ def test_a_drop_in_level_is_a_warning(peak, mix, warned):
 
 @needs_posix
 @pytest.mark.parametrize("victim", ["in.wav", "rir.wav", "my.toml"])
-@pytest.mark.parametrize(("option", "link"), [("-o", "x.wav"), ("--log", "x.csv"), ("--plot", "x.png")])
+@pytest.mark.parametrize(
+    ("option", "link"), [("-o", "x.wav"), ("--log", "x.csv"), ("--plot", "x.png"), ("--report", "x.html")]
+)
 def test_nothing_that_is_read_is_replaced_even_by_force(option, link, victim):
     if option == "--plot":
         pytest.importorskip("matplotlib")
@@ -188,6 +220,12 @@ def test_nothing_that_is_read_is_replaced_even_by_force(option, link, victim):
         ("in.wav --force --skip-existing", 2, "not both"),
         ("in.wav --rir-channel 2", 2, "--rir"),
         ("in.wav -o - --json", 2, "stdout"),
+        ("in.wav --start 0.5", 1, "in.wav: ends at 0:00.5"),
+        ("in.wav --duration 0:00", 2, "--duration"),
+        ("in.wav --report x.txt", 2, ".html"),
+        ("in.wav --log x.html --report x.html", 2, "share"),
+        ("in.wav --report in.wav/x.html", 1, "in.wav/x.html: cannot be written"),
+        ("gone.wav --report x.html", 1, "gone.wav: no such file"),
         ("-", 2, "-o FILE"),
         ("--quiet", 2, "no input"),
     ],

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from recordings import bursts, dereverb, listing, needs_posix, records, response, save
+from recordings import bursts, check, dereverb, listing, needs_posix, records, response, save, wav
 
 
 @pytest.fixture(autouse=True)
@@ -26,7 +26,7 @@ def test_a_folder_keeps_its_tree_and_gives_only_its_recordings():
     Path("in/day 2/loop").symlink_to("..")
     result = dereverb("in", "--rir", "in/room.wav", "--out-dir", "out")
     assert listing("out") == ["a.csv", "a.wav", "b.csv", "b.flac", "day 2/a.WAV", "day 2/a.csv"]
-    assert result.stderr.endswith("3 done.\n")
+    assert "\n3 files: 3 done" in result.stderr
 
 
 def test_earlier_outputs_are_not_taken_for_inputs():
@@ -41,7 +41,36 @@ def test_a_bad_file_does_not_stop_the_rest():
     result = dereverb("in", "gone.wav", "--out-dir", "out", "--json", code=1)
     assert list(statuses(result).values()) == ["failed", "done", "done", "failed"]
     assert "is empty" in records(result.stdout)[0]["error"]
-    assert result.stderr.endswith("2 done, 2 failed:\n  in/a.wav\n  gone.wav\n")
+    assert result.stderr.endswith(
+        "4 files: 2 done, 2 failed.\nFailed:\n  gone.wav: no such file\n  in/a.wav: is empty (0 bytes)\n"
+    )
+
+
+def test_the_totals_name_a_rare_doubt_among_many_of_one_kind(monkeypatch):
+    monkeypatch.setattr("epilog_cli.cli.totals.MOST_NAMED", 2)
+    for name in "wxy":
+        Path(f"in/{name}.wav").write_bytes(wav(bursts(), size=0))
+    Path("in/z.wav").write_bytes(wav(bursts())[:-2000])
+    lines = dereverb("in", "--quiet").stderr.splitlines()
+    assert lines[-5:-3] == ["7 files: 3 done, 4 done with warnings.", "With warnings:"]
+    assert [line[:12] for line in lines[-3:]] == ["  in/w.wav: ", "  in/z.wav: ", "  and 2 more"]
+    assert lines[-6].startswith("By mode: ") and max(map(len, lines[-6:])) <= 80
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_strict_fails_only_the_files_with_a_warning(cores):
+    Path("in/a.wav").write_bytes(wav(bursts(), size=0))
+    result = dereverb("in", "--out-dir", "out", "--strict", "--json", "--jobs", cores, code=1)
+    assert statuses(result) == {"in/a.wav": "failed", "in/b.flac": "done", "in/day 2/a.WAV": "done"}
+    assert listing("out") == ["b.csv", "b.flac", "day 2/a.WAV", "day 2/a.csv"]
+    assert "\nFailed:\n  in/a.wav: its header gives no length" in result.stderr
+
+
+@pytest.mark.parametrize("command", [dereverb, check])
+def test_a_long_manifest_shows_that_it_is_being_checked(monkeypatch, command):
+    monkeypatch.setattr("epilog_cli.cli.bar.MANY", 3)
+    Path("m.csv").write_text("input,rir\nin/a.wav,\nin/b.flac,\nin/day 2/a.WAV,\n")
+    assert command("--manifest", "m.csv").stderr.startswith("Reading the manifest's rows: 3 ...")
 
 
 def test_a_fault_of_our_own_does_not_stop_the_rest_either(monkeypatch):
@@ -49,7 +78,7 @@ def test_a_fault_of_our_own_does_not_stop_the_rest_either(monkeypatch):
         raise MemoryError
 
     monkeypatch.setattr("epilog_cli.jobs.process.restore", exhausted)
-    assert dereverb("in", code=1).stderr.count("out of memory") == 3
+    assert dereverb("in", code=1).stderr.count("out of memory. Lower") == 3
 
 
 def test_a_bad_shared_rir_is_one_error():

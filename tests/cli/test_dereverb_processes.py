@@ -119,9 +119,10 @@ def empty_cluster(distributed):
     return distributed.LocalCluster(n_workers=0, host="127.0.0.1", protocol="tcp", **quiet)
 
 
-def test_help_imports_nothing_heavy():
-    code = "import sys; from epilog_cli.cli.main import epilog; epilog(['dereverb', '-h'], standalone_mode=False)"
-    result = run_python(f"{code}; print('loaded:', *sys.modules)")
+@pytest.mark.parametrize("arguments", ["-h", "dereverb -h", "check -h"])
+def test_help_imports_nothing_heavy(arguments):
+    code = "import sys; from epilog_cli.cli.main import epilog; epilog(sys.argv[1:], standalone_mode=False)"
+    result = run_python(f"{code}; print('loaded:', *sys.modules)", *arguments.split())
     text, modules = result.stdout.split("loaded:")
     assert "Examples:" in text
     assert not {"numpy", "soundfile", "tqdm", "multiprocessing"} & set(modules.split())
@@ -307,7 +308,7 @@ def test_a_killed_workers_file_goes_to_another_with_the_same_audio(start):
     recording = hold("in/1.wav")
     process = start(*COMMAND, "in", "--rir", "rir.wav", "--out-dir", "out", "--jobs", "2")
     kill_holder("in/1.wav", put_back=recording)
-    assert process.communicate()[1].endswith("4 done.\n")
+    assert "4 files: " in process.communicate()[1] and process.returncode == 0
     assert_same_as_one_by_one("out")
 
 
@@ -316,7 +317,7 @@ def test_a_file_that_kills_every_worker_fails_alone(start):
     process = start(*COMMAND, "in", "--out-dir", "out", "--jobs", "2")
     kill_holder("in/1.wav")
     kill_holder("in/1.wav")
-    assert process.communicate()[1].endswith("3 done, 1 failed:\n  in/1.wav\n")
+    assert "3 done, 1 failed.\nFailed:\n  in/1.wav: every worker" in process.communicate()[1]
     assert process.returncode == 1
 
 
@@ -332,6 +333,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_audio(start):
         kill_holder("in/1.wav", put_back=recording)
         output, errors = process.communicate()
     assert [record["status"] for record in records(output)] == ["done"] * 4, errors
+    assert str(Path.cwd()) not in output  # the workers were given absolute names
     assert_same_as_one_by_one("out")
 
 

@@ -108,10 +108,10 @@ def test_one_key_switches_what_is_heard_and_keeps_the_position(tab):
 
 
 def test_a_long_file_says_that_it_has_excerpts_and_shows_stretches_and_warnings(tab):
-    parts = [stretch(0, 100, "deconvolved", "all", "rooms/a.wav"), stretch(100, 130, "new-mode", "all")]
+    parts = [stretch(0, 100, "deconvolved", rir="rooms/a.wav"), stretch(100, 130, "new-mode")]
     facts = record(seconds=130, stretches=parts, warnings=["talk.wav: 1:40 to 1:45 is clipped."])
     tab.open((facts, excerpts(noise(130, 2), noise(130), facts, files=2)), width=360)
-    assert "2 excerpts: 0:20 of 2:10" in tab.find("#excerpted").text and "channels merged" in tab.find("#summary").text
+    assert "2 excerpts: 0:20 of 2:10" in tab.find("#excerpted").text
     assert tab.texts("#strips span") == ["deconvolved · a.wav", "new-mode", "Warning 1"]
     assert tab.texts("#legend > span") == ["deconvolved: room removed with the RIR", "new-mode"]
     tab.find("#messages button").click()

@@ -59,7 +59,7 @@ def test_an_output_that_is_a_part_lines_up_with_its_input():
 @pytest.mark.parametrize(("channels", "kept"), [(2, [1]), (4, [2]), (4, [3, 0])])
 def test_a_merged_output_is_compared_with_the_channel_that_it_follows(channels, kept):
     before = noise(1, channels)
-    facts = record(rir="a.wav", stretches=[stretch(0, 1, "blind", "all")])
+    facts = record(rir="a.wav", stretches=[stretch(0, 1, "blind")])
     (excerpt,) = excerpts(before, before[:, kept], facts)
     assert excerpt.channel == kept[0] + 1
     assert likeness(heard(excerpt, "before"), heard(excerpt, "after")) > 0.999

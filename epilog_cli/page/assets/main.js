@@ -11,7 +11,6 @@ function summaryOf(row, sound) {
     : `noise ${Math.abs(Math.round(row.snr))} dB ${row.snr < 0 ? "above" : "below"} the speech`;
   return [
     row.explanation.replace(/^./, (first) => first.toUpperCase()),
-    row.merged && "channels merged",
     row.snr !== null && noise,
     sound?.start > 0 ? `${clock(sound.start)} to ${clock(sound.end)} of the input` : clock(row.seconds ?? 0),
     row.output && `written to ${row.output}`,

@@ -1,0 +1,104 @@
+"""What `epilog check` prints about one file."""
+
+import textwrap
+from collections import defaultdict
+from typing import Any
+
+from epilog_cli.cli.summary import NOISELESS_DB, noise_level, span
+from epilog_cli.jobs.job import Files
+from epilog_cli.system.files import STREAM
+from epilog_cli.system.times import clock
+
+# Words for the direct voice against the room, and for the speech against the noise: each from so many dB up.
+ROOMS = ((12, "dry"), (6, "slightly reverberant"), (-3, "reverberant"), (float("-inf"), "very reverberant"))
+NOISES = ((35, "low"), (20, "moderate"), (float("-inf"), "loud"))
+TREATMENTS = {
+    "deconvolved": "{rir} fits",
+    "partly-deconvolved": "{rir} fits in some bands",
+    "paper": "{rir}, unchecked",
+    "blind": "blind",
+    "unchanged": "left as it is",
+}
+MOST_STRETCHES = 12
+INDENT = 12
+
+Facts = dict[str, Any]
+
+
+def description(files: Files, facts: Facts, width: int) -> list[str]:
+    rows = {
+        "room": [_room(facts)],
+        "noise": [_noise(facts)],
+        "dereverb": [facts["explanation"]],
+        "stretches": _stretches(facts, has_rirs=bool(files.rirs)),
+        "not used": _unused_rirs(files, facts),
+        "advice": facts["advice"],
+    }
+    lines = [f"{'stdin' if files.input == STREAM else files.input}: {_format(facts)}"]
+    for label, texts in rows.items():
+        wrapped = (line for text in texts for line in _wrapped(text, max(width - INDENT, 30)))
+        lines += [f"  {label if index == 0 else '':{INDENT - 2}}{line}" for index, line in enumerate(wrapped)]
+    return lines
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """File names stay whole."""
+    return [text] if len(text) <= width else textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+
+
+def _format(facts: Facts) -> str:
+    start, seconds, count = facts["start"], facts["seconds"], facts["channels"]
+    length = span(start, start + seconds) if start else clock(seconds, int(seconds < 10))
+    return f"{length}, { {1: 'mono', 2: 'stereo'}.get(count, f'{count} channels') }, {facts['rate'] / 1000:g} kHz"
+
+
+def _room(facts: Facts) -> str:
+    clarity, decay, echo = facts["clarity_db"], facts["decay_seconds"], facts["echo_seconds"]
+    if clarity is None:
+        return _unknown(facts)
+    side = f"{abs(clarity):.0f} dB {'above' if clarity >= 0 else 'below'}" if round(clarity) else "as loud as"
+    parts = [f"{_word(ROOMS, clarity)}: voice {side} the room"]
+    parts += [f"decay about {decay:.1f} s"] if decay else []
+    parts += [f"an echo after {1000 * echo:.0f} ms"] if echo else []
+    return ", ".join(parts)
+
+
+def _noise(facts: Facts) -> str:
+    snr = facts["snr_db"]
+    if snr is None:
+        return "none found" if facts["clarity_db"] is not None else _unknown(facts)
+    return "none found" if snr > NOISELESS_DB else f"{_word(NOISES, snr)}: {noise_level(facts)}"
+
+
+def _unknown(facts: Facts) -> str:
+    return "not judged in the paper's set-up" if facts["mode"] == "paper" else "not judged, as no speech was heard"
+
+
+def _word(scale: tuple[tuple[float, str], ...], decibels: float) -> str:
+    return next(word for least, word in scale if decibels >= least)
+
+
+def _stretches(facts: Facts, *, has_rirs: bool) -> list[str]:
+    """Channels that are treated alike share their lines. Of very many stretches, the longest are shown."""
+    channels = defaultdict(list)
+    for part in facts["stretches"]:
+        channels[part["start"], part["end"], part["mode"], part["rir"]].append(part["channel"])
+    if len(channels) < 2 and not has_rirs:
+        return []
+    everywhere = len({part["channel"] for part in facts["stretches"]})
+    longest = sorted(channels, key=lambda key: key[0] - key[1])[:MOST_STRETCHES]
+    lines = []
+    for key in sorted(longest, key=lambda key: (channels[key], key[0])):
+        start, end, mode, rir = key
+        which = "" if len(channels[key]) == everywhere else f", channel {', '.join(map(str, channels[key]))}"
+        treatment = "no RIR fits, blind" if has_rirs and mode == "blind" else TREATMENTS[mode].format(rir=rir)
+        lines.append(f"{span(start, end)}{which}: {treatment}")
+    more = len(channels) - len(longest)
+    return lines + [f"and {more} shorter ones, which --json lists"] * (more > 0)
+
+
+def _unused_rirs(files: Files, facts: Facts) -> list[str]:
+    """Of several RIRs, those that fit nowhere."""
+    used = {part["rir"] for part in facts["stretches"]}
+    names = [str(rir) for rir in files.rirs if str(rir) not in used]
+    return [", ".join(names)] if names and len(files.rirs) > 1 else []

@@ -1,0 +1,44 @@
+"""The one line about a restored file."""
+
+from typing import Any
+
+from epilog_cli.jobs.job import Files, Part
+from epilog_cli.system.files import STREAM
+from epilog_cli.system.times import clock
+
+NOISELESS_DB = 100  # a higher SNR comes from digital silence, and its value means nothing
+BRIEFLY = {
+    "deconvolved": "room removed",
+    "partly-deconvolved": "room partly removed",
+    "blind": "restored blind",
+    "unchanged": "left as it was",
+    "paper": "deconvolved",
+}
+
+
+def summary_line(files: Files, facts: dict[str, Any], part: Part | None, width: int) -> str:
+    """The fullest line that fits `width`. The name, the outcome and any merging of channels are never left out."""
+    name = "stdout" if files.output == STREAM else files.output
+    times = [span(facts["start"], facts["start"] + facts["seconds"])] if part else []
+    full, brief = facts["explanation"], "; ".join([BRIEFLY[facts["mode"]], *_merging(facts["merged"])])
+    noise = [] if facts["snr_db"] is None or facts["snr_db"] > NOISELESS_DB else [f"noise {noise_level(facts)}"]
+    speed = f"{facts['speed']:.{int(facts['speed'] < 10)}f}x real time"
+    choices = ([*times, full, *noise, speed], [*times, full, speed], [*times, brief, speed], [brief, speed], [brief])
+    lines = [f"{name}: {'; '.join(parts)}" for parts in choices]
+    return next((line for line in lines if len(line) <= width), lines[-1])
+
+
+def noise_level(facts: dict[str, Any]) -> str:
+    return f"{abs(facts['snr_db']):.0f} dB {'below' if facts['snr_db'] >= 0 else 'above'} the speech"
+
+
+def span(start: float, end: float) -> str:
+    """With tenths where whole seconds would say too little."""
+    digits = int(end - start < 3 and (round(start, 1) % 1 != 0 or round(end, 1) % 1 != 0))
+    return f"{clock(start, digits)} to {clock(end, digits)}"
+
+
+def _merging(merged: tuple[int, ...]) -> list[str]:
+    if not merged:
+        return []
+    return [f"{len(merged)} channels merged" if len(merged) > 1 else f"only channel {merged[0]} kept"]
