@@ -1,7 +1,7 @@
 """From any input to a file that libsndfile reads at any position, exactly, and as often as needed.
 
 Plain PCM and float files are read in place. A damaged, joined or compressed file is first mended or decoded into a
-temporary file.
+temporary file, but for a long compressed one of which only a part is wanted.
 """
 
 import os
@@ -15,12 +15,13 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import soundfile
 
-from epilog_cli.audio import ffmpeg, layouts, limits, mp3, ogg, riff, tracks
+from epilog_cli.audio import ffmpeg, layouts, limits, mp3, ogg, pieces, riff, tracks
 from epilog_cli.audio.decoded import Decoded
 from epilog_cli.audio.headers import read_header
 from epilog_cli.audio.joined import part_starts
 from epilog_cli.audio.metadata import apple, id3, probed, vorbis, wav
 from epilog_cli.audio.metadata.model import Metadata
+from epilog_cli.audio.on_demand import OnDemand, by_seeking, suits_seeking
 from epilog_cli.audio.rates import resampled
 from epilog_cli.audio.workspace import Workspace
 from epilog_cli.system.errors import InputError
@@ -35,13 +36,14 @@ class Wishes(NamedTuple):
     track: int | None = None  # counted from 1
     is_rir: bool = False
     from_picture: bool = True  # leave out a video's sound before its first picture
+    in_part: bool = False  # little of it will be read
 
 
 def decode(file: BinaryIO, path: Path | None, space: Workspace, wishes: Wishes) -> Decoded:
     """The audio in `file`, which is at `path` unless it is a copy."""
     bounds = [*part_starts(file), file.seek(0, os.SEEK_END)]
     if len(bounds) > 2:
-        return _joined(file, bounds, space, wishes)
+        return _joined(file, bounds, space, wishes._replace(in_part=False))
     return _single(file, path, space, wishes)
 
 
@@ -75,6 +77,10 @@ def _by_libsndfile(file: BinaryIO, space: Workspace, wishes: Wishes) -> Decoded 
     limits.check_format(sound.samplerate, sound.channels)
     if wishes.is_rir and sound.frames < UNKNOWN_LENGTH:
         limits.check_rir_length(sound.frames, sound.samplerate)
+    if wishes.in_part and suits_seeking(sound) and not (breaks_off or lacks_length or sound.frames >= UNKNOWN_LENGTH):
+        if on_demand := by_seeking(sound, space.file()):
+            return Decoded(on_demand, subtype, metadata, warnings, order)
+        sound = space.sound(mended)
     if sound.format == "FLAC" or sound.subtype not in UNCOMPRESSED:
         sound, damaged = _decompressed(sound, space, wishes)
         if (damaged or breaks_off) and not warnings:
@@ -117,7 +123,7 @@ def _decompressed(sound: soundfile.SoundFile, space: Workspace, wishes: Wishes) 
     return space.floats(copy, sound.samplerate, sound.channels), damaged or short
 
 
-def _break_warning(sound: soundfile.SoundFile) -> str:
+def _break_warning(sound: soundfile.SoundFile | OnDemand) -> str:
     return f"cut short or damaged after {sound.frames / sound.samplerate:.2f} s, which are used."
 
 
@@ -134,15 +140,11 @@ def _by_ffmpeg(path: Path, space: Workspace, wishes: Wishes) -> Decoded:
         raise InputError(
             f"not a WAV, FLAC, AIFF, Ogg or MP3 file that epilog reads alone. For video and the rest, {ffmpeg.INSTALL}"
         )
-    copy = space.file()
     try:
         track = tracks.choose(path, wishes.track)
-        warnings = tracks.decode(track, copy, seconds=limits.MAX_RIR_SECONDS + 1 if wishes.is_rir else None)
+        sound, mask, warnings = _track_sound(track, space, wishes)
     except ffmpeg.Failure as failure:
         raise InputError(f"cannot be read as audio (ffmpeg: {failure}). Check that it plays.") from None
-    wave = riff.read_wave(copy)
-    mask = wav.read(wave.fmt, (), wave.order).channel_mask if wave else 0
-    sound = space.sound(copy)
 
     if not warnings and not wishes.is_rir and tracks.is_cut_short(track, sound.frames / sound.samplerate):
         warnings.append(_break_warning(sound))
@@ -158,6 +160,23 @@ def _by_ffmpeg(path: Path, space: Workspace, wishes: Wishes) -> Decoded:
     metadata = replace(metadata, channel_mask=0 if mask in (layouts.MONO, layouts.STEREO) else mask)
     lead = -round(early * sound.samplerate)
     return Decoded(sound, "PCM_24", metadata, tuple(warnings), lead=lead, track=track)  # enough for any soundtrack
+
+
+def _track_sound(
+    track: tracks.Track, space: Workspace, wishes: Wishes
+) -> tuple[soundfile.SoundFile | OnDemand, int, list[str]]:
+    """The track's audio, its channel mask, and warnings."""
+    in_pieces, copy = wishes.in_part and pieces.suits(track), space.file()
+    seconds = limits.MAX_RIR_SECONDS + 1 if wishes.is_rir else 1 if in_pieces else None  # one second shows its format
+    warnings = tracks.decode(track, copy, seconds=seconds)
+    wave = riff.read_wave(copy)
+    mask = wav.read(wave.fmt, (), wave.order).channel_mask if wave else 0
+    sound = space.sound(copy)
+    if not in_pieces:
+        return sound, mask, warnings
+    if on_demand := pieces.by_pieces(track, space, rate=sound.samplerate, channels=sound.channels):
+        return on_demand, mask, warnings
+    return _track_sound(track, space, wishes._replace(in_part=False))
 
 
 class _Part(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 import soundfile
 
 from epilog_cli.audio.metadata.model import Metadata
+from epilog_cli.audio.on_demand import OnDemand
 from epilog_cli.audio.tracks import Track
 from epilog_cli.system.errors import InputError
 
@@ -15,7 +16,7 @@ STEP = 1 << 16  # frames
 
 @dataclass(frozen=True)
 class Decoded:
-    sound: soundfile.SoundFile
+    sound: soundfile.SoundFile | OnDemand
     subtype: str  # of the input
     metadata: Metadata
     warnings: tuple[str, ...] = ()
@@ -31,11 +32,7 @@ class Decoded:
     def read(self, start: int, count: int) -> np.ndarray:
         """`count` frames that are there, (frames, channels), as float64."""
         silent = min(max(self.lead - start, 0), count)
-        self.sound.seek(max(start - self.lead, 0))
-        if self.sound.subtype == "PCM_16":  # NumPy converts these four times as fast as libsndfile
-            samples = self.sound.read(count - silent, "int16", always_2d=True) * 2.0**-15
-        else:
-            samples = self.sound.read(count - silent, always_2d=True)
+        samples = self._read(max(start - self.lead, 0), count - silent)
         if silent + len(samples) < count:
             raise InputError("became shorter while it was read. Try again once it is complete.")
         if silent:
@@ -45,3 +42,11 @@ class Decoded:
     def blocks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         for position in range(start, stop, STEP):
             yield self.read(position, min(STEP, stop - position))
+
+    def _read(self, start: int, count: int) -> np.ndarray:
+        if isinstance(self.sound, OnDemand):
+            return self.sound.read(start, count)
+        self.sound.seek(start)
+        if self.sound.subtype == "PCM_16":  # NumPy converts these four times as fast as libsndfile
+            return self.sound.read(count, "int16", always_2d=True) * 2.0**-15
+        return self.sound.read(count, always_2d=True)

@@ -31,6 +31,7 @@ class Reader:
     """Random access to an audio file of any length, from one thread at a time."""
 
     def __init__(self, path: Path, wishes: Wishes, folder: Path | None = None) -> None:
+        self._folder = folder
         self.name = "stdin" if path == STREAM else str(path)
         with _naming(self.name, folder), ExitStack() as stack:
             space = Workspace(stack, folder)
@@ -53,7 +54,7 @@ class Reader:
         """Those of the frames from `start` up to `stop` that the file has: (frames, channels), float64, finite."""
         start = min(max(start, 0), self.frames)
         count = max(min(stop, self.frames) - start, 0)
-        with _naming(self.name):
+        with _naming(self.name, self._folder):
             samples = self._decoded.read(start, count)
             _check_finite(samples, self.rate, start)
         return samples
@@ -65,13 +66,15 @@ class Reader:
         self._stack.close()
 
 
-def open_audio(path: Path, *, folder: Path | None = None, track: int | None = None, for_video: bool = False) -> Reader:
+def open_audio(
+    path: Path, *, folder: Path | None = None, track: int | None = None, for_video: bool = False, in_part: bool = False
+) -> Reader:
     """Open a file, or stdin for "-". Any temporary copy goes into `folder`; if that is full, the OSError passes.
 
     A video gives its default audio track or the one numbered `track`, from its first picture on. `for_video` keeps any
-    sound before that picture too.
+    sound before that picture too. `in_part` says that little of the file will be read.
     """
-    return Reader(path, Wishes(track, from_picture=not for_video), folder)
+    return Reader(path, Wishes(track, from_picture=not for_video, in_part=in_part), folder)
 
 
 def read_audio(path: Path) -> Sound:

@@ -38,7 +38,9 @@ def take_in(
     files: Files, options: Options, stack: ExitStack, *, folder: Path | None = None, for_video: bool = False
 ) -> Intake:
     """The source stays open as long as `stack`, with any temporary copy in `folder`."""
-    source = stack.enter_context(open_audio(files.input, folder=folder, track=options.track, for_video=for_video))
+    source = stack.enter_context(
+        open_audio(files.input, folder=folder, track=options.track, for_video=for_video, in_part=bool(options.part))
+    )
     rooms, room_warnings = load_rooms(files.rirs, options)
     _check_rir_channels(source, options.rir_channels)
     return Intake(source, rooms, _frames(source, options.part), (*options.warnings, *source.warnings, *room_warnings))
