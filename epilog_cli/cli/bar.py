@@ -2,10 +2,12 @@
 
 import os
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from epilog_cli.cli.console import say
+from epilog_cli.jobs.job import Watch
 
 FORMAT = "{percentage:3.0f}%|{bar}| {desc}{elapsed} gone, {remaining} left"
 MANY = 5000  # files; fewer are planned in a moment
@@ -22,12 +24,18 @@ def progress_bar(total: int) -> Any:
     return tqdm(total=total, bar_format=FORMAT, leave=False, smoothing=0, miniters=0, disable=not shown, **size)
 
 
-def watch_planning(items: Collection[Any], doing: str, *, quiet: bool = False) -> Iterable[Any]:
-    """The `items` of one step of planning. If they are many, a terminal gets a bar, and a log file a line."""
-    return items if quiet or len(items) < MANY else _watched(items, doing)
+@contextmanager
+def planning(*, quiet: bool = False) -> Iterator[Watch]:
+    """A watch on the steps of planning. Where one has many items, a terminal gets a bar, and a log file a line."""
+
+    def watch(items: Collection[Any], doing: str) -> Iterable[Any]:
+        return items if quiet or len(items) < MANY else stack.enter_context(closing(_watched(items, doing)))
+
+    with ExitStack() as stack:  # so that the bar is gone before an error is printed
+        yield watch
 
 
-def _watched(items: Collection[Any], doing: str) -> Iterator[Any]:
+def _watched(items: Collection[Any], doing: str) -> Generator[Any]:
     if not sys.stderr.isatty():
         say(f"{doing.capitalize()}: {len(items):,} ...")
     with progress_bar(len(items)) as bar:

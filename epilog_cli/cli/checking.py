@@ -4,7 +4,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from epilog_cli.cli.bar import watch_planning
+from epilog_cli.cli.bar import planning
 from epilog_cli.cli.console import width
 from epilog_cli.cli.description import description
 from epilog_cli.cli.reporter import Reporter
@@ -20,13 +20,12 @@ class Checking(Request):
     def run(self) -> int:
         """Do the work and return the exit code."""
         options, rirs = self.options(), rir_files(self.rir)
-        if self.manifest:
-            batch = from_manifest(self.manifest, rirs=rirs, out_dir=None, needs_rir=False, watch=watch_planning)
-            earlier = list[Path]()
-        else:
-            batch, earlier = from_inputs(
-                list(self.inputs), rirs=rirs, out_dir=None, or_earlier=True, watch=watch_planning
-            )
+        with planning() as watch:
+            if self.manifest:
+                batch = from_manifest(self.manifest, rirs=rirs, out_dir=None, needs_rir=False, watch=watch)
+                earlier = list[Path]()
+            else:
+                batch, earlier = from_inputs(list(self.inputs), rirs=rirs, out_dir=None, or_earlier=True, watch=watch)
         self.check_rooms(rirs, options)
 
         def show(files: Files, outcome: Outcome) -> None:

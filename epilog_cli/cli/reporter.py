@@ -39,7 +39,7 @@ class Reporter:
         """Show that `fraction` of the current file is done."""
         if self._bar is not None:
             if self._total > 1:
-                self._bar.set_description_str(f"{self._finished} of {self._total} files, ", refresh=False)
+                self._bar.set_description_str(f"{self._finished:,} of {self._total:,} files, ", refresh=False)
             self._bar.update(min(self._finished + fraction, self._total) - self._bar.n)
 
     def note(self, message: str) -> None:

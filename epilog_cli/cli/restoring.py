@@ -3,10 +3,9 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
-from epilog_cli.cli.bar import watch_planning
+from epilog_cli.cli.bar import planning
 from epilog_cli.cli.console import width
 from epilog_cli.cli.reporter import Reporter
 from epilog_cli.cli.request import Conflict, Request
@@ -68,10 +67,12 @@ class Restoring(Request):
             plot_format(self.plot)
             require("matplotlib", extra="plot", purpose="--plot")
         options, rirs = self.options(), rir_files(self.rir)
-        watch = partial(watch_planning, quiet=self.quiet)
-        batch, earlier = self._files(rirs, watch)
-        also_read = [path for path in (*rirs, self.config, self.manifest) if path]
-        plan = make_plan(batch, options, also_read=also_read, report=self.report, named_log=bool(self.log), watch=watch)
+        with planning(quiet=self.quiet) as watch:
+            batch, earlier = self._files(rirs, watch)
+            also_read = [path for path in (*rirs, self.config, self.manifest) if path]
+            plan = make_plan(
+                batch, options, also_read=also_read, report=self.report, named_log=bool(self.log), watch=watch
+            )
         report = ReportFile(self.report, options) if self.report and plan.todo else None
         if report:
             options = options._replace(files_in_report=len(plan.todo))

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 from epilog_cli.audio.read import Reader, open_audio
 from epilog_cli.jobs.job import Files, Options, Part
+from epilog_cli.jobs.limits import check_limits
 from epilog_cli.jobs.rooms import load_rooms
 from epilog_cli.restore.stream import Room
-from epilog_cli.system.errors import InputError
+from epilog_cli.system.errors import InputError, about
 from epilog_cli.system.times import clock
 
 
 class Means(NamedTuple):
-    """How a job is run. `on_warning` hears at once of what should not wait for the outcome, which has it too."""
+    """How a job is run. `on_warning` hears of what is known before the work starts; the outcome has it too."""
 
     threads: int = 1
     fork: bool = False
@@ -35,7 +36,13 @@ class Intake(NamedTuple):
 
 
 def take_in(
-    files: Files, options: Options, stack: ExitStack, *, folder: Path | None = None, for_video: bool = False
+    files: Files,
+    options: Options,
+    means: Means,
+    stack: ExitStack,
+    *,
+    folder: Path | None = None,
+    for_video: bool = False,
 ) -> Intake:
     """The source stays open as long as `stack`, with any temporary copy in `folder`."""
     source = stack.enter_context(
@@ -43,7 +50,14 @@ def take_in(
     )
     rooms, room_warnings = load_rooms(files.rirs, options)
     _check_rir_channels(source, options.rir_channels)
-    return Intake(source, rooms, _frames(source, options.part), (*options.warnings, *source.warnings, *room_warnings))
+    part = _frames(source, options.part)
+    with about(source.name):
+        demands = [f"{source.name}: {doubt}" for doubt in check_limits(source, rooms, options.settings)]
+    warnings = (*options.warnings, *source.warnings, *room_warnings, *demands)
+    if means.on_warning:
+        for warning in warnings:
+            means.on_warning(warning)
+    return Intake(source, rooms, part, warnings)
 
 
 def _frames(source: Reader, part: Part | None) -> range:

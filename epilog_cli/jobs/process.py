@@ -48,7 +48,7 @@ def _process(files: Files, options: Options, means: Means, stack: ExitStack) -> 
     started = time.perf_counter()
     folder = None if files.output == STREAM else nearest_folder(files.output)  # the system's own may be in memory
     scratch, log_rows = temporary_file(stack, folder), temporary_file(stack, folder)
-    intake = take_in(files, options, stack, folder=folder, for_video=container_for(files.output) in VIDEO)
+    intake = take_in(files, options, means, stack, folder=folder, for_video=container_for(files.output) in VIDEO)
     source, part = intake.source, intake.part
     ends = (part.start, part.stop) if len(part) < source.frames else None
     encoding = encoding_for(source, files.output, options.subtype, part=ends)

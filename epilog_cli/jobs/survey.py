@@ -25,7 +25,7 @@ def survey(files: Files, options: Options, means: Means) -> Outcome:
 
 def _survey(files: Files, options: Options, means: Means, stack: ExitStack) -> Outcome:
     started = time.perf_counter()
-    intake = take_in(files, options, stack)
+    intake = take_in(files, options, means, stack)
     source, part = intake.source, intake.part
     with about(source.name):
         report = check(

@@ -33,6 +33,7 @@ RANGES = {
     "bypass": (0, 1),
 }
 SWITCHES = ("model",)
+MOST_WINDOWS = 16  # each is a solve of its own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +85,8 @@ def checked(key: str, value: Any) -> Any:
         raise SettingsError(f"unknown key {key!r}. {suggest(key, [*CHOICES, *RANGES, *SWITCHES])}")
     if key == "windows":
         lengths = value if isinstance(value, list | tuple) and value else [value]
+        if len(lengths) > MOST_WINDOWS:
+            raise SettingsError(f"windows has {len(lengths)} lengths, and each is a solve. Use {MOST_WINDOWS} at most.")
         return tuple(int(_number(key, length, whole=True)) for length in lengths)
     return int(_number(key, value, whole=True)) if key == "iterations" else _number(key, value, whole=False)
 

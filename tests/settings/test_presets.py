@@ -82,6 +82,7 @@ def test_a_config_as_people_save_it(encoding, config):
         ("rho = 1" + "0" * 400, "rho cannot be 1000"),
         ("iterations = 2.5", "Use a whole number"),
         ("windows = []", "windows cannot be []."),
+        pytest.param(f"windows = {[*range(24, 1024)]}", "windows has 1000 lengths", id="1000 windows"),
         ("rho = 1\nRho = 2", "rho is set twice"),
         ("rho = 0,5", "line 1"),
         ("[solver]\nrho = 1", "unknown key 'solver'"),

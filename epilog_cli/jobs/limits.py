@@ -1,0 +1,57 @@
+"""What a recording will ask of the machine, foreseen from its header and the settings."""
+
+import math
+from collections.abc import Sequence
+
+from epilog_cli.restore.methods import analysis_frame, frame_for
+from epilog_cli.restore.seams import BLOCK_SECONDS, CONTEXT_SECONDS
+from epilog_cli.restore.source import Source
+from epilog_cli.restore.stream import Room
+from epilog_cli.settings.schema import Settings
+from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.memory import memory_limit
+
+GB = 1e9
+SURPRISING_BYTES = 1 * GB  # no other preset takes this much for a stereo file of any length
+LONGEST_PERIOD_SECONDS = 60  # a block is padded to a length that every window divides
+
+# Bytes of peak memory for each frame that is held at once, as measured.
+PAPER_FRAME, PAPER_WINDOW = 45, 44  # the second for each window that covers the frame
+BLOCK_FRAME = 300
+CHANNEL, MERGED_CHANNEL = 20, 60
+
+
+def check_limits(source: Source, rooms: Sequence[Room], settings: Settings) -> list[str]:
+    """Refuse what cannot work, and give warnings about what only just might."""
+    is_paper = settings.setup == "paper"
+    if rooms and not is_paper:
+        _check_windows(source.rate, settings)
+    merged = any(room.channels > 1 for room in rooms) and settings.channels != "each"
+    needed, limit = bytes_needed(source, settings, merged=merged), memory_limit()
+    if is_paper:
+        cause = f"the paper's set-up solves the whole file at once, which takes about {needed / GB:.1f} GB of memory"
+        cure = "Use the default preset, or cut the file into shorter ones."
+    else:
+        audio = f"{source.channels} channel{'s' * (source.channels > 1)} at {source.rate / 1000:g} kHz"
+        cause = f"restoring {audio} takes about {needed / GB:.1f} GB of memory"
+        cure = "Split its channels into several files, or lower its rate."
+    if limit and needed > limit:
+        raise InputError(f"{cause}, and there are {limit / GB:.1f} GB. {cure}")
+    return [f"{cause}. {cure}"] if is_paper and rooms and needed > SURPRISING_BYTES else []
+
+
+def bytes_needed(source: Source, settings: Settings, *, merged: bool) -> float:
+    """On one core. The channels may be `merged` into one."""
+    if settings.setup == "paper":
+        return source.frames * (PAPER_FRAME + PAPER_WINDOW / (1 - settings.overlap) + CHANNEL * source.channels)
+    frames = min(source.frames, (BLOCK_SECONDS + 2 * CONTEXT_SECONDS) * source.rate)
+    return frames * (BLOCK_FRAME + (MERGED_CHANNEL if merged else CHANNEL) * source.channels)
+
+
+def _check_windows(rate: int, settings: Settings) -> None:
+    frames = [analysis_frame(rate), *(frame_for(rate, length, settings.overlap) for length in settings.windows)]
+    if math.lcm(*(frame.size // 2 for frame in frames)) > LONGEST_PERIOD_SECONDS * rate:
+        raise SettingsError(
+            f"windows cannot be {list(settings.windows)}: they line up less often than every "
+            f"{LONGEST_PERIOD_SECONDS} s. Use lengths with common factors, such as [32, 48, 64, 128]."
+        )
