@@ -20,13 +20,13 @@ def with_other_streams(encoding: Encoding, track: Track) -> Encoding:
     """`encoding` in the place of `track`, with the other streams that the container takes. A trial tells which."""
     encoding, movie, container = replace(encoding, replaces=track), track.movie, encoding.container
     others = [stream for stream in movie.found["streams"] if _is_copied(stream) and stream != track.stream]
-    likeliest = [(stream["index"], _encoders(stream, movie, container)[0]) for stream in others]
+    likeliest = [(stream["index"], _encoders(stream, movie, encoding)[0]) for stream in others]
     if not others or _fits(movie, container, likeliest):
         return replace(encoding, kept=tuple(likeliest))
     kept, lost = [], list(encoding.metadata.lost)
     for stream in others:
         kind, index = kind_of(stream), stream["index"]
-        encoders = _encoders(stream, movie, container)
+        encoders = _encoders(stream, movie, encoding)
         if encoder := next((name for name in encoders if _fits(movie, container, [(index, name)])), None):
             kept.append((index, encoder))
         elif kind == "video":
@@ -43,9 +43,11 @@ def _is_copied(stream: Probe) -> bool:
     return kind_of(stream) != "cover" and not rebuilt
 
 
-def _encoders(stream: Probe, movie: Movie, container: str) -> tuple[str, ...]:
+def _encoders(stream: Probe, movie: Movie, encoding: Encoding) -> tuple[str, ...]:
     """The ways to keep a stream, the best first."""
-    leaves_matroska = "matroska" in movie.found["format"]["format_name"] and container != "MKV"
+    leaves_matroska = "matroska" in movie.found["format"]["format_name"] and encoding.container != "MKV"
+    if encoding.metadata.moved and kind_of(stream) == "subtitle":  # ffmpeg would convert those before the part too
+        return ("copy",)
     if leaves_matroska and stream.get("codec_name") == "alac":  # its packets state no length, so a copy loses the last
         return ("alac",)
     return ("copy", *CONVERSIONS.get(kind_of(stream), ()))

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from epilog_cli.audio import ffmpeg, layouts
+from epilog_cli.audio import clips, ffmpeg, layouts
 from epilog_cli.audio.encoding import Encoding
 from epilog_cli.audio.ffmpeg import Movie, Probe, kind_of, tags_of
 from epilog_cli.audio.formats import MUXERS
 from epilog_cli.audio.metadata import vorbis
 from epilog_cli.audio.metadata.model import Marker, Metadata, by_name, is_stale
-from epilog_cli.audio.metadata.probed import timecode_of
+from epilog_cli.audio.metadata.timecode import timecode_at, timecode_of
 from epilog_cli.audio.wav_writer import wav_bytes
 
 PCM_ENCODERS = {"PCM_16": "pcm_s16le", "PCM_24": "pcm_s24le", "PCM_32": "pcm_s32le", "FLOAT": "pcm_f32le"}
@@ -26,7 +26,8 @@ def write(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, folder: 
     """Write a video or an m4a, by way of the empty `folder`. Returns what the container did not take."""
     track, metadata = encoding.replaces, encoding.metadata
     clock, timing = _clock(encoding)
-    delay = min(track.start, track.origin) - clock if track else 0  # where the samples begin in the output
+    is_clip = track is not None and metadata.moved is not None
+    delay = min(track.start, track.origin) - clock if track and not is_clip else 0  # of the samples in the output
     chapters = _chapters(encoding, max(0, round(delay * encoding.rate)))
     listing = _listing(folder, by_name(metadata.all_tags), chapters, encoding.rate)
 
@@ -35,6 +36,8 @@ def write(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, folder: 
     if track:
         inputs += [*timing, "-fflags", "+genpts", *ffmpeg.source(track.movie.path)]
     options += _streams(encoding)
+    if is_clip:
+        options += ["-t", f"{encoding.frames / encoding.rate:.6f}"]
     cover_inputs, cover_options = _covers(encoding, folder)
     if encoding.container in ("MP4", "MOV") and any("." in name for name, _ in metadata.tags) and not cover_inputs:
         options += ["-movflags", "use_metadata_tags"]  # a phone's own keys, which do not mix with a cover
@@ -57,7 +60,11 @@ def _clock(encoding: Encoding) -> tuple[float, list[str]]:
     """The time in the movie at which the output begins, and the options that make it so."""
     if encoding.replaces is None:
         return 0, []
-    found = encoding.replaces.movie.found
+    found, moved = encoding.replaces.movie.found, encoding.metadata.moved
+    if moved is not None:
+        clock = min(encoding.replaces.start, encoding.replaces.origin) + moved / encoding.rate
+        seek = ["-noaccurate_seek", "-seek_timestamp", "1", "-ss", f"{clock:.6f}"] if moved else []
+        return clock, [*seek, "-copyts", "-itsoffset", f"{-clock:.6f}"]
     if found["format"]["format_name"] in JUMPING:  # ffmpeg closes the jumps as in decoding, if left to set the clock
         kept = [stream for stream in found["streams"] if stream["index"] in dict(encoding.kept)]
         starts = [float(stream["start_time"]) for stream in kept if "start_time" in stream]
@@ -83,9 +90,14 @@ def _streams(encoding: Encoding) -> list[str]:
             ]
         else:
             options += ["-map", f"2:{stream['index']}", f"-c:{at}", encoders[stream["index"]]]
+            if encoding.metadata.moved:
+                options += clips.without_run_in(stream, encoders[stream["index"]], at)
         roles = "+".join(role for role, held in stream["disposition"].items() if held)
         options += [f"-map_metadata:s:{at}", f"2:s:{stream['index']}", f"-disposition:{at}", roles or "0"]
     if timecode := timecode_of(track.movie):
+        if encoding.metadata.moved:
+            timecode = timecode_at(track.movie, max(0, _clock(encoding)[0] - track.origin)) or ""
+            options += ["-metadata:s:v", f"timecode={timecode}"]
         options += ["-metadata", f"timecode={timecode}"]
     for reel in filter(None, (tags_of(stream).get("reel_name") for stream in track.movie.streams("data"))):
         options += ["-metadata:s:v", f"reel_name={reel}"]

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from epilog_cli.audio import ffmpeg, layouts
+from epilog_cli.audio import clips, ffmpeg, layouts
 from epilog_cli.audio.companions import with_other_streams
 from epilog_cli.audio.encoding import Encoding
 from epilog_cli.audio.formats import VIDEO, container_for, nearest_subtype
 from epilog_cli.audio.metadata.probed import with_id3_read
 from epilog_cli.audio.read import Reader
 from epilog_cli.audio.write import check
-from epilog_cli.system.errors import InputError, SettingsError, about
+from epilog_cli.system.errors import InputError, about
 
 
 def encoding_for(source: Reader, output: Path, subtype: str | None, *, part: tuple[int, int] | None = None) -> Encoding:
@@ -27,8 +27,10 @@ def encoding_for(source: Reader, output: Path, subtype: str | None, *, part: tup
     with about(str(output)):
         if source.joined_videos and container in VIDEO:
             raise InputError("the pictures of joined videos cannot be copied. Write a .wav, or join them in an editor.")
+        if track and part and not track.movie.streams("video"):
+            track = None
         if track and part:
-            raise SettingsError("a part of a video cannot be copied unchanged. Write the part as .wav or .m4a.")
+            clips.check(track, container)
         check(encoding)
         return with_other_streams(encoding, track) if track else encoding
 

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
+from epilog_cli.audio.clips import on_a_frame
 from epilog_cli.audio.read import Reader, open_audio
 from epilog_cli.jobs.job import Files, Options, Part
 from epilog_cli.jobs.limits import check_limits
@@ -51,6 +52,8 @@ def take_in(
     rooms, room_warnings = load_rooms(files.rirs, options)
     _check_rir_channels(source, options.rir_channels)
     part = _frames(source, options.part)
+    if for_video and source.track:
+        part = on_a_frame(part, source.track, rate=source.rate, frames=source.frames)
     with about(source.name):
         demands = [f"{source.name}: {doubt}" for doubt in check_limits(source, rooms, options.settings)]
     warnings = (*options.warnings, *source.warnings, *room_warnings, *demands)

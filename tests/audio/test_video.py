@@ -9,7 +9,7 @@ from media import COVER, chapters_in, convert, film, make, place, probe, tags_in
 from recordings import RATE, bursts, dereverb, listing, needs_ffmpeg, records, save
 
 from epilog_cli.audio.read import open_audio, read_audio
-from epilog_cli.system.errors import InputError, SettingsError
+from epilog_cli.system.errors import InputError
 
 pytestmark = needs_ffmpeg
 SOUND, OTHER = bursts(1.5), bursts(1.5, seed=1)
@@ -125,8 +125,6 @@ def test_a_stream_with_no_place_is_a_warning_and_such_a_picture_an_error():
     film("b.mkv", "-i a.wav -c:v huffyuv -c:a flac")
     with pytest.raises(InputError, match=r"x\.mp4: MP4 cannot hold the input's huffyuv picture"):
         convert("b.mkv", "x.mp4")
-    with pytest.raises(SettingsError, match="a part of a video"):
-        convert("a.mkv", "x.mkv", part=(0, 100))
 
 
 @pytest.mark.parametrize(

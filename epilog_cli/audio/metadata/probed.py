@@ -10,8 +10,8 @@ from epilog_cli.audio import ffmpeg
 from epilog_cli.audio.ffmpeg import Movie, Probe
 from epilog_cli.audio.metadata import id3
 from epilog_cli.audio.metadata.model import Marker, Metadata, Picture, clean_tags, text_of
+from epilog_cli.audio.metadata.timecode import timecode_seconds
 
-TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;.,])(\d{2,3})")
 SILENT_MP3 = (b"\xff\xfb\x90\xc0" + bytes(413)) * 8  # for a tag to stand before
 PICTURE_TYPES = {
     "mjpeg": "image/jpeg",
@@ -34,7 +34,7 @@ def describe(movie: Movie, stream: Probe, rate: int, *, origin: float) -> Metada
     pictures = [_picture(movie, cover) for cover in movie.streams("cover")]
 
     stamp = ffmpeg.tags_of(movie.found["format"]).get("time_reference", "")
-    seconds = _timecode_seconds(movie)
+    seconds = timecode_seconds(movie)
     timecode = int(stamp) if re.fullmatch(r"[0-9]{1,18}", stamp) else None
     return Metadata(
         tags=tuple(tag for tag in clean_tags(tags.items()) if tag[0] not in ("timecode", "time_reference")),
@@ -43,12 +43,6 @@ def describe(movie: Movie, stream: Probe, rate: int, *, origin: float) -> Metada
         timecode=timecode if seconds is None else round(seconds * rate),
         lost=() if all(pictures) else ("cover",),
     )
-
-
-def timecode_of(movie: Movie) -> str | None:
-    """As it is written: 10:20:30:05, with a semicolon before the frames if numbers are dropped."""
-    parts = [*movie.streams("video"), *movie.streams("data"), movie.found["format"]]
-    return next(filter(None, (ffmpeg.tags_of(part).get("timecode") for part in parts)), None)
 
 
 def with_id3_read(metadata: Metadata, rate: int) -> Metadata:
@@ -86,22 +80,3 @@ def _picture(movie: Movie, cover: Probe) -> Picture | None:
             texts = _texts(cover)
             return Picture(data, mime, 4 if texts.get("comment") == "Cover (back)" else 3, texts.get("title", ""))
     return None
-
-
-def _timecode_seconds(movie: Movie) -> float | None:
-    """A timecode counts frames by a whole rate: at 29.97 it runs slow, unless it drops two numbers most minutes."""
-    match = TIMECODE.fullmatch(timecode_of(movie) or "")
-    stated = [stream.get("avg_frame_rate") for stream in movie.streams("data") if "timecode" in ffmpeg.tags_of(stream)]
-    stated += [stream.get(key) for stream in movie.streams("video") for key in ("r_frame_rate", "avg_frame_rate")]
-    ratios = [tuple(map(int, text.split("/"))) for text in stated if text]
-    rates = [count / seconds for count, seconds in ratios if count >= seconds > 0]
-    if not match or not rates:
-        return None
-    whole = round(rates[0])
-    slowed = any(abs(1.001 * rate / whole - 1) < 1e-4 for rate in rates)  # a tmcd may state 30 for it
-    hours, minutes, seconds, frames = (int(match[group]) for group in (1, 2, 3, 5))
-    minutes += 60 * hours
-    frames += (60 * minutes + seconds) * whole
-    if match[4] != ":":
-        frames -= whole // 15 * (minutes - minutes // 10)
-    return frames / whole * (1.001 if slowed else 1)
