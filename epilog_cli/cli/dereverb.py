@@ -14,7 +14,7 @@ from epilog_cli.settings.schema import DOMAINS, TRANSFORMS
 EXAMPLES = """\b
 Examples:
   epilog dereverb talk.wav --rir room.wav
-  epilog dereverb talk.wav --start 1:30 --duration 9 --report try.html
+  epilog dereverb talk.wav --start 90 --duration 9 -o a.wav --report a.html
   epilog dereverb interview.mov -o dry.mov --denoise 0
   epilog dereverb takes/ --rir room.wav --out-dir clean/ --skip-existing
   epilog dereverb --manifest corpus.csv --jobs 8 --json > results.jsonl

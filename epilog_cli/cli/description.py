@@ -10,7 +10,7 @@ from epilog_cli.system.files import STREAM
 from epilog_cli.system.times import clock
 
 # Words for the direct voice against the room, and for the speech against the noise: each from so many dB up.
-ROOMS = ((12, "dry"), (6, "slightly reverberant"), (-3, "reverberant"), (float("-inf"), "very reverberant"))
+ROOMS = ((6, "slightly reverberant"), (-3, "reverberant"), (float("-inf"), "very reverberant"))
 NOISES = ((35, "low"), (20, "moderate"), (float("-inf"), "loud"))
 TREATMENTS = {
     "deconvolved": "{rir} fits",
@@ -57,8 +57,9 @@ def _room(facts: Facts) -> str:
     if clarity is None:
         return _unknown(facts)
     side = f"{abs(clarity):.0f} dB {'above' if clarity >= 0 else 'below'}" if round(clarity) else "as loud as"
-    parts = [f"{_word(ROOMS, clarity)}: voice {side} the room"]
-    parts += [f"decay about {decay:.1f} s"] if decay else []
+    is_dry = decay is None and clarity >= ROOMS[0][0]  # a decay is measured wherever a room is heard
+    parts = [f"{'dry' if is_dry else _word(ROOMS, clarity)}: voice {side} the room"]
+    parts += [f"decay {decay:.1f} s"] if decay else []
     parts += [f"an echo after {1000 * echo:.0f} ms"] if echo else []
     return ", ".join(parts)
 

@@ -22,8 +22,8 @@ def summary_line(files: Files, facts: dict[str, Any], part: Part | None, width: 
     times = [span(facts["start"], facts["start"] + facts["seconds"])] if part else []
     full, brief = facts["explanation"], "; ".join([BRIEFLY[facts["mode"]], *_merging(facts["merged"])])
     noise = [] if facts["snr_db"] is None or facts["snr_db"] > NOISELESS_DB else [f"noise {noise_level(facts)}"]
-    speed = f"{facts['speed']:.{int(facts['speed'] < 10)}f}x real time"
-    choices = ([*times, full, *noise, speed], [*times, full, speed], [*times, brief, speed], [brief, speed], [brief])
+    speed = [] if part else [f"{facts['speed']:.{int(facts['speed'] < 10)}f}x real time"]  # a part's says little
+    choices = ([*times, full, *noise, *speed], [*times, full, *speed], [*times, brief, *speed], [brief])
     lines = [f"{name}: {'; '.join(parts)}" for parts in choices]
     return next((line for line in lines if len(line) <= width), lines[-1])
 

@@ -7,7 +7,7 @@ from collections import Counter
 from epilog_cli.jobs.job import Files, Outcome
 
 MOST_NAMED = 25  # of the failed files, and of those with warnings
-LEAST_CAUSE = 24  # characters; a cause gets a line of its own where the name leaves it fewer
+LEAST_CAUSE = 24  # characters of a cause are shown, however narrow the terminal
 
 
 class Totals:
@@ -32,8 +32,7 @@ class Totals:
         counts = ", ".join(f"{self._counts[kind]:,} {word}" for kind, word in words.items() if self._counts[kind])
         modes = ", ".join(f"{count:,} {mode}" for mode, count in self._modes.most_common())
         total = self._counts.total()
-        lines = [f"By mode: {modes}."] if modes else []
-        lines.append(f"{total:,} file{'s' * (total != 1)}: {counts}.")
+        lines = [f"{total:,} file{'s' * (total != 1)}: {counts}.", *[f"By mode: {modes}."] * bool(modes)]
         for kind, heading in (("warned", "With warnings:"), ("failed", "Failed:")):
             if named := self._named[kind]:
                 lines += [heading, *_listed(named, width)]
@@ -53,10 +52,7 @@ def _listed(named: list[tuple[str, str]], width: int) -> list[str]:
     shared = Counter(cause for _, cause in named)
     lines = []
     for name, cause in sorted(sorted(named, key=lambda file: (shared[file[1]], file))[:MOST_NAMED]):
-        room = width - len(f"  {name}: ")
-        if room >= min(len(cause), LEAST_CAUSE):
-            lines.append(f"  {name}: {textwrap.shorten(cause, room, placeholder='...')}")
-        else:
-            lines += [f"  {name}:", f"    {textwrap.shorten(cause, max(width - 4, LEAST_CAUSE), placeholder='...')}"]
+        line, below = f"  {name}: {cause}", textwrap.shorten(cause, max(width - 4, LEAST_CAUSE), placeholder="...")
+        lines += [line] if len(line) <= width else [f"  {name}:", f"    {below}"]
     more = len(named) - MOST_NAMED
     return lines + [f"  and {more:,} more, which are named above and in --json"] * (more > 0)

@@ -70,7 +70,7 @@ def judged(outcome: Outcome, name: str, options: Options) -> Outcome:
     if not (options.strict and outcome.warnings):
         return outcome
     count = "a warning" if len(outcome.warnings) == 1 else f"{len(outcome.warnings)} warnings"
-    error = f"{name}: fails --strict with {count}. Mend the cause, or leave --strict out."
+    error = f"{name}: has {count}, which --strict does not allow. Mend the cause, or leave --strict out."
     return replace(outcome, status="failed", error=error, exit_code=1)
 
 

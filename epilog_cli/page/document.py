@@ -32,7 +32,7 @@ class Page:
         """Take in a file's object of `--json`, and its excerpts unless it failed or was skipped."""
         key = (urgency(record), str(record["input"]), self._totals.total())
         self._totals["warned" if record["status"] == "done" and record.get("warnings") else record["status"]] += 1
-        self._seconds += record.get("seconds") or 0
+        self._seconds += (record.get("seconds") or 0) if record["status"] == "done" else 0
         if self._rows.admits(key):
             self._rows.add(key, _json(facts.row(record)))
         if excerpts and self._sounds.admits(key):  # with its row, as the table may be full of failures

@@ -42,11 +42,17 @@ def doubts(record: Record) -> list[Doubt]:
 
 
 def urgency(record: Record) -> tuple[float, ...]:
-    """Sorts first what failed, then by warnings, by doubtful stretches and by noise, and last what was skipped."""
+    """Sorts first what failed outright, then by warnings, doubtful stretches and noise, and last what was skipped."""
     whole = sum(stretch["end"] - stretch["start"] for stretch in record.get("stretches", ()))
     share = sum(doubt.weight * (doubt.end - doubt.start) for doubt in _doubtful_stretches(record)) / (whole or 1)
     status, snr = ("failed", "done", "skipped").index(record["status"]), record.get("snr_db")
-    return status, -len(record.get("warnings", ())), -round(share, 3), float("inf") if snr is None else snr
+    return (
+        status,
+        bool(record.get("warnings")) and record["status"] == "failed",
+        -len(record.get("warnings", ())),
+        -round(share, 3),
+        float("inf") if snr is None else snr,
+    )
 
 
 def _doubtful_stretches(record: Record) -> list[Doubt]:

@@ -23,7 +23,7 @@ def test_it_tells_a_noisy_room_from_dry_speech_and_writes_nothing():
     dry, wet = result.stdout.strip().split("\n\n")
     assert dry.startswith("in/dry.wav: 0:04.0, mono, 16 kHz") and " dry: " in dry and "advice" not in dry
     assert "reverberant: " in wet and "loud: " in wet and "epilog rir sweep" in " ".join(wet.split())
-    assert result.stderr.endswith("2 files: 2 checked.\n") and max(map(len, result.stdout.splitlines())) <= 80
+    assert result.stderr.startswith("2 files: 2 checked.\n") and max(map(len, result.stdout.splitlines())) <= 80
     assert listing() == before
 
 

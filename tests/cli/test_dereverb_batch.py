@@ -41,9 +41,8 @@ def test_a_bad_file_does_not_stop_the_rest():
     result = dereverb("in", "gone.wav", "--out-dir", "out", "--json", code=1)
     assert list(statuses(result).values()) == ["failed", "done", "done", "failed"]
     assert "is empty" in records(result.stdout)[0]["error"]
-    assert result.stderr.endswith(
-        "4 files: 2 done, 2 failed.\nFailed:\n  gone.wav: no such file\n  in/a.wav: is empty (0 bytes)\n"
-    )
+    assert "\n4 files: 2 done, 2 failed.\nBy mode: " in result.stderr
+    assert result.stderr.endswith("\nFailed:\n  gone.wav: no such file\n  in/a.wav: is empty (0 bytes)\n")
 
 
 def test_the_totals_name_a_rare_doubt_among_many_of_one_kind(monkeypatch):
@@ -52,9 +51,14 @@ def test_the_totals_name_a_rare_doubt_among_many_of_one_kind(monkeypatch):
         Path(f"in/{name}.wav").write_bytes(wav(bursts(), size=0))
     Path("in/z.wav").write_bytes(wav(bursts())[:-2000])
     lines = dereverb("in", "--quiet").stderr.splitlines()
-    assert lines[-5:-3] == ["7 files: 3 done, 4 done with warnings.", "With warnings:"]
-    assert [line[:12] for line in lines[-3:]] == ["  in/w.wav: ", "  in/z.wav: ", "  and 2 more"]
-    assert lines[-6].startswith("By mode: ") and max(map(len, lines[-6:])) <= 80
+    lines = lines[lines.index("7 files: 3 done, 4 done with warnings.") :]
+    assert [line[:11] for line in lines[2:] if not line.startswith("    ")] == [
+        "With warnin",
+        "  in/w.wav:",
+        "  in/z.wav:",
+        "  and 2 mor",
+    ]
+    assert max(map(len, lines)) <= 80
 
 
 @pytest.mark.parametrize("cores", [1, 2])

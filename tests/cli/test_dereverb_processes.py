@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -317,7 +318,7 @@ def test_a_file_that_kills_every_worker_fails_alone(start):
     process = start(*COMMAND, "in", "--out-dir", "out", "--jobs", "2")
     kill_holder("in/1.wav")
     kill_holder("in/1.wav")
-    assert "3 done, 1 failed.\nFailed:\n  in/1.wav: every worker" in process.communicate()[1]
+    assert re.search(r"3 done, 1 failed\.\n.*\nFailed:\n  in/1.wav:\s+every worker", process.communicate()[1])
     assert process.returncode == 1
 
 

@@ -2,7 +2,7 @@
 
 const ROWS_AT_ONCE = 200;
 const OUTCOMES = { failed: "failed", warned: "with warnings", done: "done", skipped: "skipped" };
-const messageOf = (row) => row.error || row.warnings[0] || null;
+const messageOf = (row) => row.warnings[0] || row.error || null; // under --strict, a warning is the cause
 
 // `value` is what a column sorts by. Rows where it is null come last, either way.
 const COLUMNS = {
