@@ -59,9 +59,14 @@ def speech_through(level: np.ndarray, room_level: np.ndarray, frequencies: np.nd
     return shape * level[..., voice].sum() / (room_level * shape)[..., voice].sum()
 
 
+def fullness(room_level: np.ndarray) -> np.ndarray:
+    """1, but where a room's gain lies over 30 dB below what it was at a lower frequency: there it falls with it."""
+    return np.minimum(1e3 * room_level / np.maximum.accumulate(room_level, axis=-1), 1)
+
+
 def holes(room_level: np.ndarray) -> np.ndarray:
-    """The bins in and beside those where a room's gain lies 30 dB below what it was at a lower frequency."""
-    return smooth(room_level < 1e-3 * np.maximum.accumulate(room_level, axis=-1), 9) > 0
+    """The bins in and beside those that are not full."""
+    return smooth(fullness(room_level) < 1, 9) > 0
 
 
 def faded(x: np.ndarray, length: int) -> np.ndarray:

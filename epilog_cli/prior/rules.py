@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import binary_opening, uniform_filter1d
 
 from epilog_cli.dsp.spectra import quantile, smooth
 from epilog_cli.prior.features import BINS, HOP_SECONDS, STRIDE, Candidate, Levelled
@@ -14,6 +14,7 @@ LAG = 6  # frames over which a fall is measured: 0.1 s
 SHARPEST = 0.1  # the share of the falls that tells the room
 DRY_LINGER = 0.0135  # -18.7 dB: dry speech lingers below -21 dB, speech in ordinary rooms above -17.5 dB
 HELD_LAG, HELD = 14, 0.5  # frames, and the likeness of the peaks after them from which notes are held
+LEAST_HELD = 125  # frames: in a long reverberation, a vowel may be held for up to 2 s
 WINDOW = round(3 / HOP_SECONDS)  # frames over which a judgement is made
 TAIL_DELAY, TAIL_LEVEL, TAIL_FLOOR = 4, 0.6, 0.25
 DB_PER_NAT = 30  # of fit, for the sparsity that an inverse filter adds
@@ -36,6 +37,7 @@ class Rules:
         fit, speech = clarity, np.ones_like(recorded)
         if kind == Candidate.INVERSE:
             fit = clarity + DB_PER_NAT * (_density(heard.log) - _density(heard.measure(candidate)))[:frames]
+            fit[sounds[:, Sound.OTHER] > 0] = CLARITY_DB[0]  # held notes are sparse either way: the imprint decides
         elif kind == Candidate.PREDICTION:
             speech = _tail_gain(np.exp(2 * (heard.measure(candidate) + level)).T[:frames], linger)
         return Estimate(speech, noise, sounds, clarity, fit)
@@ -70,9 +72,9 @@ def _sounds(power: np.ndarray, floor: np.ndarray) -> np.ndarray:
     magnitude = np.sqrt(power[:, 8:128])
     peaks = np.maximum(magnitude - 1.5 * uniform_filter1d(magnitude, 9, axis=1), 0)
     peaks /= np.linalg.norm(magnitude, axis=1, keepdims=True) + 1e-20
-    held = _mean(np.sum(peaks * np.roll(peaks, HELD_LAG, axis=0), axis=1), 3) > HELD * _mean(
-        np.sum(peaks**2, axis=1), 3
-    )
+    lasting, whole = (np.sum(peaks * np.roll(peaks, lag, axis=0), axis=1) for lag in (HELD_LAG, 0))
+    held = _mean(lasting - HELD * whole, 3) > 0
+    held = binary_opening(held, np.ones(LEAST_HELD), border_value=1)
     sound = np.where(held, Sound.OTHER, np.where(sharp, Sound.DRY_SPEECH, Sound.SPEECH_IN_ROOM))
     quiet = np.mean(power / (floor + 1e-30), axis=1) < 2
     return np.eye(len(Sound), dtype=np.float32)[np.where(quiet & ~held, Sound.BACKGROUND, sound)]

@@ -9,15 +9,20 @@ from epilog_cli.prior.network import Sound
 from epilog_cli.restore.listen.noise import VOICE
 from epilog_cli.restore.listen.stretch import Stretch
 
-CROSSOVER_BINS = 3
+CROSSOVER_BINS, COLOUR_BINS = 3, 9
 MOST_GAIN = 8.0
+NEAR_GAIN = 1.1  # the scatter of the measured gain from block to block
 NOISE_SAY = 0.03  # the share of its power with which noise holds the gain at 1, so that a pause is not turned up
 
 
 class Blend:
-    """One channel of a block: its `spectrogram` in `frame`, whose stretches are replaced one by one."""
+    """One channel of a block: its `spectrogram` in `frame`, whose stretches are replaced one by one.
 
-    def __init__(self, frame: Stft, spectrogram: np.ndarray, *, denoise: float) -> None:
+    If the block has `neighbours`, deconvolved speech keeps the level that its RIR gives it, unless that is far off.
+    """
+
+    def __init__(self, frame: Stft, spectrogram: np.ndarray, *, denoise: float, neighbours: bool) -> None:
+        self._leeway = NEAR_GAIN if neighbours else 1
         self._frame, self._heard, self._floor = frame, spectrogram, np.float32(10 ** (-denoise / 20))
         self._change = np.zeros_like(spectrogram)
         self._untouched = np.ones(len(spectrogram), np.float32)
@@ -30,6 +35,8 @@ class Blend:
         speech, steady = _speech_spectrum(recorded, noise)
         dry = heard if blind is None else blind
         if informed is not None and stretch.match:
+            if blind is not None and stretch.match.say is not None:
+                informed = _agreed(informed, blind, stretch.match.say)
             trust = smooth(stretch.match.trusted, CROSSOVER_BINS).astype(np.float32)
             if not stretch.match.trusted.all():
                 weights = trust * speech / (speech + steady)
@@ -42,6 +49,8 @@ class Blend:
         gain, weights = 1.0, (speech / (speech + steady)) ** 2
         if stretch.sound != Sound.BACKGROUND:
             gain = _gain(speech * weights, made.mean(axis=0) * weights, NOISE_SAY * (steady * weights)[VOICE].sum())
+        if 1 / self._leeway < gain < self._leeway and informed is not None:
+            gain = 1.0
         lacking = np.maximum(self._floor * noise - gain * np.sqrt(made / (recorded + 1e-30)), 0)
         self._change[stretch.frames] = gain * dry + (lacking - 1) * heard
         self._untouched[stretch.frames] = 0
@@ -53,6 +62,13 @@ class Blend:
                 np.arange(len(y)) / self._frame.hop, np.arange(len(self._untouched)), self._untouched
             )
         return y + self._frame.synthesise(self._change, len(y))
+
+
+def _agreed(informed: np.ndarray, blind: np.ndarray, say: np.ndarray) -> np.ndarray:
+    """`informed` with a geometric mean of both magnitudes. The two paths err in different places, so it beats both."""
+    ours, theirs = power(informed) + 1e-30, power(blind)
+    colour = smooth(ours.mean(axis=0), COLOUR_BINS) / (smooth(theirs.mean(axis=0), COLOUR_BINS) + 1e-30)
+    return informed * np.minimum(theirs * colour / ours, 1e6).astype(np.float32) ** ((1 - say) / 2)
 
 
 def _speech_spectrum(recorded: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

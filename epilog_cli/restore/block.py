@@ -60,7 +60,7 @@ def _restore_group(
         row = group.channels.index(channel)
         heard = frame.analyse(y[channel]) if group.echoes else group.hearing.spectrogram(row)
         blend, blind = (
-            Blend(frame, heard, denoise=settings.denoise),
+            Blend(frame, heard, denoise=settings.denoise, neighbours=y.shape[1] < plan.frames),
             dried and frame.analyse(dried.early[row]) * dried.gain,
         )
         for stretch in changed:

@@ -1,4 +1,4 @@
-"""Take the colour of a clap or a balloon out of an RIR."""
+"""Suit an RIR's colour and level to a recording."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from epilog_cli.dsp import fft
 from epilog_cli.dsp.energy import power
-from epilog_cli.dsp.spectra import minimum_phase, smooth, speech_shape
+from epilog_cli.dsp.spectra import coarsen, minimum_phase, smooth, speech_shape
 from epilog_cli.room.clean import Response
 
 OCTAVES = 125 * 2 ** np.arange(7)  # their edges, in Hz
@@ -14,6 +14,7 @@ SUSPECT_DB = 2.0  # by how much further from the spectrum of speech, as an RMS, 
 ROOM_SPAN_DB = 10  # no octave of a room lies further than this from another
 DETAIL_HZ = 200  # a burst of 5 ms has no finer colour
 MOST_BOOST = 1e5  # in power
+VOICE = slice(3, 125)  # in steps of 32 Hz
 
 
 def without_own_colour(response: Response, heard: np.ndarray) -> Response:
@@ -34,6 +35,14 @@ def without_own_colour(response: Response, heard: np.ndarray) -> Response:
     envelope = np.exp(smooth(np.log(level + level.max() / MOST_BOOST), DETAIL_HZ * size / rate))
     flat = fft.irfft(spectrum / minimum_phase(envelope[None].astype(np.float32)), size)[:, :length]
     return replace(response, samples=flat)
+
+
+def at_unit_gain(response: Response, heard: np.ndarray) -> Response:
+    """`response` at the level at which its source is about as loud as the voice in the samples `heard`."""
+    size, bins = 2 * fft.fast_length(max(len(heard), response.samples.shape[1]) // 2 + 1), response.rate // 64 + 2
+    voice, gain = (coarsen(power(fft.rfft(x, size)), bins)[VOICE] for x in (heard, response.samples[0]))
+    scale = np.sqrt(np.sum(voice / (gain + 1e-2)) / (voice.sum() + 1e-30))
+    return replace(response, samples=response.samples * np.float32(np.clip(scale, 0.5, 2)))
 
 
 def _octaves(spectrum: np.ndarray, rate: int) -> np.ndarray:

@@ -35,7 +35,7 @@ def mistake_in(samples: np.ndarray, rate: int) -> Mistake | None:
     energy = _above_rumble(frames, rate)
     loud = np.flatnonzero(energy > LOUD * energy.max())
     if len(loud) >= LEAST_FRAMES and _glides(spectra[loud]):
-        middle = energy[loud][len(loud) // 4 : -len(loud) // 4]
+        middle = np.sum(frames[loud[len(loud) // 4 : -len(loud) // 4]] ** 2, axis=1)
         return Mistake.SWEEP if middle.max() < 1.5 * middle.min() else Mistake.RECORDED_SWEEP
     if energy.max() < STEADY * np.median(energy):
         return Mistake.NOISE

@@ -10,11 +10,11 @@ from epilog_cli.dsp.stft import Stft
 from epilog_cli.prior.features import frame_at
 
 DELAY = 2  # frames between a sound and the first that may predict it; nearer ones would predict the speech itself
-TAPS = {0: 32, 256: 16}  # frames of history from each bin on: above 4 kHz a room dies away sooner
+TAPS = {0: 48, 128: 24, 256: 12}  # frames of history from each bin on: the higher, the sooner a room dies away
 BINS = 512  # up to 8 kHz
 ALL_TAPS = 48  # over all channels
-RIDGE = 10.0
-LEAST_VARIANCE = 1e-3  # of a bin's mean power
+RIDGE = 5.0
+LEAST_VARIANCE = 2e-2  # of a bin's mean power
 CHUNK_VALUES = 100_000  # of history at a time, so that it stays in cache
 
 

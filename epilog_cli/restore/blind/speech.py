@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from epilog_cli.dsp.energy import energy, power
 from epilog_cli.dsp.spectra import carried_up
 from epilog_cli.prior.features import BINS, Candidate
-from epilog_cli.prior.network import Sound
+from epilog_cli.prior.network import BAND_EDGES, Sound
 from epilog_cli.restore.blind.predict import predict, prediction_frame
 from epilog_cli.restore.blind.variance import Epilog, Learned
 from epilog_cli.restore.listen.hearing import Hearing
@@ -19,6 +20,8 @@ from epilog_cli.solver import Step
 
 MOST_CHANNELS = 4  # that are predicted from each other; more would leave each too short a history
 LEAST_FRAMES = 60  # fewer cannot tell a filter
+RECENT = 12  # frames whose sound a mild room still holds
+ROOM_DOUBT, NOISE_DOUBT = 3.0, 4.0  # how far each may exceed the prior's estimate, in power
 
 
 class Dried(NamedTuple):
@@ -46,8 +49,26 @@ def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], *, bypass: float) 
         mask = hearing.compare(left, Candidate.PREDICTION).speech
     else:
         left, mask = hearing.power, hearing.estimate.speech
-    mask = (bypass + (1 - bypass) * mask)[:, : left.shape[1]]
+    mask = mask[:, : left.shape[1]]
+    if hearing.prior.knows_speech:
+        mask = _within_doubt(mask, left[:, :BINS], hearing)
+    mask = bypass + (1 - bypass) * mask
     return Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
+
+
+def _within_doubt(mask: np.ndarray, left: np.ndarray, hearing: Hearing) -> np.ndarray:
+    """The `mask` for the power spectrogram `left`, changing no more than the noise and the room can account for.
+
+    The network errs by about a decibel in each bin. On a close, clean voice that would be more than it removes.
+    """
+    bins, estimate = slice(left.shape[1]), hearing.estimate
+    heard = hearing.power[:, bins]
+    band = np.searchsorted(BAND_EDGES[1:-1], np.arange(bins.stop) * BAND_EDGES[-1] / BINS, "right")
+    doubt = uniform_filter1d(heard, RECENT, axis=0, origin=RECENT // 2 - 1).clip(0)
+    doubt *= (ROOM_DOUBT * 10 ** (-estimate.clarity / 10))[:, band]
+    doubt += NOISE_DOUBT * heard * estimate.noise[:, bins] ** 2
+    doubt /= left + 1e-30
+    return np.sqrt(np.clip(mask**2, 1 - doubt, 1 + doubt))
 
 
 def _predicted(hearing: Hearing, rows: np.ndarray, spans: np.ndarray, logs: list[list[Step]]) -> np.ndarray:

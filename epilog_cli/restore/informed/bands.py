@@ -17,7 +17,7 @@ from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
 
-ITERATION_SHARES = (1, 0.75, 0.35, 0.25)  # by band, from the lowest
+ITERATION_SHARES = (1, 0.75, 0.35, 0.1)  # by band, from the lowest; one that gets no iteration is only gated
 RELAXATION = 1.9
 RHO_SNR = 100  # the signal-to-noise ratio at which a band takes rho as it is set
 START_WEIGHT = 0.17  # of the inverse filter that gives the start, at a frequency that holds only noise
@@ -41,14 +41,17 @@ def solve_bands(
         slower = [Gabor(frame.size // factor, hop // factor) for frame, hop in zip(frames, hops, strict=True)]
         unit = math.sqrt(factor * slower[0].noise_power)  # so that the noise has power 1 in every coefficient
         y, rir = heard[:, band] * (1 / unit), room[:, band]
-        if number:  # up here the room rings less, and the prediction past the edges is good enough
-            fidelity = Convolution.from_spectra(y, rir)
+        x, rho = _start(y, rir, slower[0], settings.rho)
+        if iterations := int(settings.iterations * ITERATION_SHARES[min(number, len(ITERATION_SHARES) - 1)]):
+            if number:  # up here the room rings less, and the prediction past the edges is good enough
+                fidelity = Convolution.from_spectra(y, rir)
+            else:
+                fidelity = CutOut(fft.irfft(y), fft.irfft(rir), observed // factor, relaxation=RELAXATION)
+            x, steps = _solve(fidelity, slower, settings, iterations, x, rho)
+            logs.append(steps)
         else:
-            fidelity = CutOut(fft.irfft(y), fft.irfft(rir), observed // factor, relaxation=RELAXATION)
-        iterations = max(1, int(settings.iterations * ITERATION_SHARES[min(number, len(ITERATION_SHARES) - 1)]))
-        x, steps = _solve(fidelity, slower, settings, iterations, *_start(y, rir, slower[0], settings.rho))
+            x = slower[0].adjoint(_gated(slower[0].forward(x)), overwrite=True)
         source[band] = fft.rfft(unit * x)
-        logs.append(steps)
     return source, [summed(bands) for bands in zip(*logs, strict=True)]
 
 

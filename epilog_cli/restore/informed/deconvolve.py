@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilog_cli.dsp import fft
-from epilog_cli.dsp.spectra import holes, refine, speech_through
+from epilog_cli.dsp.spectra import fullness, holes, refine, speech_through
 from epilog_cli.restore.informed.bands import solve_bands
 from epilog_cli.restore.informed.edges import extend
 from epilog_cli.restore.informed.noise import inverse_filtered, pause_level, sampled_power, steady
@@ -68,5 +68,6 @@ def deconvolve(
     cap = np.maximum(SPEECH_CAP * speech, BRIGHT_CAP * bright)
     whiten, scale = refine(error**-0.5, bins), refine((np.sum(room.level / error, axis=0) + 1 / cap) ** -0.5, bins)
     source, logs = solve_bands(heard * whiten, room.spectrum * (whiten * scale), count, rate, frames, settings)
+    source *= scale * refine(fullness(room.level).max(axis=0), bins)  # a band that the RIR leaves empty gets no gain
     stages = {f"deconvolve-{length}ms": steps for length, steps in zip(settings.windows, logs, strict=True)}
-    return Deconvolved(fft.irfft(source * scale)[:count], stages)
+    return Deconvolved(fft.irfft(source)[:count], stages)

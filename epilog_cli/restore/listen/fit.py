@@ -10,7 +10,7 @@ import numpy as np
 from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.room.balance import balanced
 from epilog_cli.room.clean import Response, read_tail
-from epilog_cli.room.colour import without_own_colour
+from epilog_cli.room.colour import at_unit_gain, without_own_colour
 from epilog_cli.room.imprint import FineSpectrum, Imprint, evidence_for, find_stretch
 
 OCTAVES = np.array([0, 250, 500, 1000, 2000, np.inf])
@@ -80,5 +80,6 @@ class Fitter:
         if self._excerpt is not None:
             if set(channels) <= set(self.borne_out):
                 response = balanced(response, self._excerpt[channels, None])
-            response = without_own_colour(response, self._excerpt[channels[0]])
+            heard = self._excerpt[channels[0]]
+            response = at_unit_gain(without_own_colour(response, heard), heard)
         return Fit(self._name, channels, response, self._ppm, read_tail(self._prepared.measured.pick(rows))[1])

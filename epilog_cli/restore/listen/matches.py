@@ -21,7 +21,9 @@ from epilog_cli.restore.listen.trial import BAND_WEIGHTS, Trial, try_rir
 MOST_TRIALS = 3  # RIRs that the prior is shown in one block: those with the deepest imprints
 REACHES = np.array([8, 4, 2])  # bands, from the lowest: after a small move, only the bass still fits
 CHANGE_SECONDS = 0.6  # of certainty that a change of RIR has to win
-LEAST_MISFIT, MISFIT_SHARE = 5e-4, 0.05  # of what an inverse leaves: more would blunt the solver
+MISFIT = 0.5, 0.05, 5e-4  # a polynomial in the share that an inverse leaves: more would blunt the solver on a good RIR
+SAY = (-8, 0, 8, 14), (0.35, 0.5, 0.6, 1)  # by the fit in dB: deconvolution's say in magnitudes, beside the blind path
+FIT_OF_DEPTH = (0.2, 0.65), (-5, 18)  # dB
 HEADROOM = 2.0  # of the solution's magnitude over the prior's
 DOUBT = 10.0  # times the noise and the misfit: the most power that the prior may take from the solution
 
@@ -74,12 +76,17 @@ def _scores(gain_db: np.ndarray) -> np.ndarray:
 def _stretch(hearing: Hearing, trial: Trial, frames: slice, trusted: np.ndarray) -> Stretch:
     estimate = trial.estimate
     sound = Sound(1 + estimate.sounds[frames, 1:].sum(axis=0).argmax())
-    fit_db = np.average(estimate.fit[frames], axis=0, weights=sounding(estimate)[frames] + 1e-3)
+    by_band = np.average(estimate.fit[frames], axis=0, weights=sounding(estimate)[frames] + 1e-3)
+    if not hearing.prior.knows_speech:  # rules take noise for a poor fit, and the imprint does not
+        by_band = np.maximum(by_band, np.interp(trial.depth[frames].mean(axis=0), *FIT_OF_DEPTH))
     centres = [(low + high) / 2 for low, high in pairwise(BAND_EDGES)]
-    left = np.interp(np.linspace(0, hearing.rate / 2, hearing.frame.bins), centres, 1 / (1 + 10 ** (fit_db / 10)))
-    misfit = LEAST_MISFIT + MISFIT_SHARE * left + min(trial.fit.missing, 0.1) / 2
-    match = Match(trial.fit, trusted, misfit)
-    if sound != Sound.OTHER and hearing.prior.knows_speech and len(trial.fit.channels) == 1:
+    fit_db = np.interp(np.linspace(0, hearing.rate / 2, hearing.frame.bins), centres, by_band)
+    left = 1 / (1 + 10 ** (fit_db / 10))
+    known = sound != Sound.OTHER and hearing.prior.knows_speech
+    rough = known and by_band @ BAND_WEIGHTS < SAY[0][-1]
+    say = np.interp(fit_db, *SAY).astype(np.float32) if rough else None
+    match = Match(trial.fit, trusted, np.polyval(MISFIT, left) + min(trial.fit.missing, 0.1) / 2, say)
+    if known and len(trial.fit.channels) == 1:
         bins = slice(min(BINS, hearing.frame.bins))
         speech = trial.power[frames, bins] * estimate.speech[frames, bins] ** 2
         errors = hearing.power[frames, bins] * (estimate.noise[frames, bins] ** 2 + left[bins].astype(np.float32))

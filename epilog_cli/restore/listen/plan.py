@@ -37,6 +37,7 @@ class Plan(NamedTuple):
     """`refused` are the RIRs that are none, and `left_out` the channels that were not merged with the others."""
 
     rate: int
+    frames: int
     tracks: list[Track]
     too_short: bool = False
     refused: Sequence[Room] = ()
@@ -47,7 +48,7 @@ def make_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan
     _check(source, rooms, settings)
     each = [Track([channel]) for channel in range(source.channels)]
     if source.frames < SHORTEST_SECONDS * source.rate or source.rate < LOWEST_RATE:
-        return Plan(source.rate, [Track([0])] if _may_merge(rooms, settings) else each, too_short=True)
+        return Plan(source.rate, source.frames, [Track([0])] if _may_merge(rooms, settings) else each, too_short=True)
     refused = [room for room in rooms if room.mistake and settings.trust == "auto"]
     if [room.mistake for room in refused] == [Mistake.SPEECH] and _is_rir(source):
         raise InputError(
@@ -66,7 +67,9 @@ def make_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan
         known = {channel for fitter in row for channel in fitter.rows}
         kept = sorted(borne_out or known) or channels
         tracks.append(Track(kept, [fit for fitter in row if (fit := fitter.fit(kept))]))
-    return Plan(source.rate, tracks, refused=refused, left_out=sorted(set(together) - set(tracks[0].channels)))
+    return Plan(
+        source.rate, source.frames, tracks, refused=refused, left_out=sorted(set(together) - set(tracks[0].channels))
+    )
 
 
 def paper_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan:
@@ -76,8 +79,8 @@ def paper_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Pla
         raise SettingsError(f"the paper's set-up needs {cure}, or use the default preset.")
     _check(source, rooms, settings)
     if _may_merge(rooms, settings):
-        return Plan(source.rate, [Track(live_channels(source.read(0, source.frames).T) or [0])])
-    return Plan(source.rate, [Track([channel]) for channel in range(source.channels)])
+        return Plan(source.rate, source.frames, [Track(live_channels(source.read(0, source.frames).T) or [0])])
+    return Plan(source.rate, source.frames, [Track([channel]) for channel in range(source.channels)])
 
 
 def _check(source: Source, rooms: Sequence[Room], settings: Settings) -> None:

@@ -38,8 +38,8 @@ def sound_stretches(hearing: Hearing, frames: slice) -> list[Stretch]:
 
 
 def sounding(estimate: Estimate) -> np.ndarray:
-    """For each frame, the probability that there is more than background."""
-    return 1 - estimate.sounds[:, Sound.BACKGROUND]
+    """Each frame's weight as evidence, from 0 for background to 1. Squared, so that a long pause adds up to little."""
+    return (1 - estimate.sounds[:, Sound.BACKGROUND]) ** 2
 
 
 def clarity_db(estimate: Estimate, frames: slice) -> float:

@@ -11,14 +11,16 @@ from epilog_cli.restore.listen.fit import Fit
 class Match(NamedTuple):
     """An RIR that holds for a stretch.
 
-    `trusted` and `misfit`, the share of the power that it does not explain, have a value for each bin. Where the prior
-    knows, `ceiling` is the most power that it sees in the source, and `doubt` the most that noise and misfit can add to
-    it. Both are (frames, bins).
+    `trusted` and `misfit`, the share of the power that it does not explain, have a value for each bin. So has the `say`
+    of an RIR that fits only roughly: from 1 down to 0, where the blind path alone would set the magnitudes. Where the
+    prior knows, `ceiling` is the most power that it sees in the source, and `doubt` the most that noise and misfit can
+    add to it. Both are (frames, bins).
     """
 
     fit: Fit
     trusted: np.ndarray
     misfit: np.ndarray
+    say: np.ndarray | None = None
     ceiling: np.ndarray | None = None
     doubt: np.ndarray | None = None
 
@@ -42,4 +44,4 @@ class Stretch(NamedTuple):
     @property
     def blind(self) -> bool:
         """Whether the blind path has a part in it."""
-        return self.filtered and not (self.match and self.match.trusted.all())
+        return self.filtered and not (self.match and self.match.trusted.all() and self.match.say is None)
