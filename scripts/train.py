@@ -35,7 +35,7 @@ SCENES_PER_STEP = 1.5  # so that most examples are seen twice
 KIND_WEIGHTS = {Candidate.RECORDING: 0.75, Candidate.PREDICTION: 1.4, Candidate.INVERSE: 1.0}
 MUON_RATE, ADAM_RATE = 8e-3, 2e-3
 WARM_STEPS = 60
-COOLING = 0.6  # the share of the steps, at the end, in which the rates fall to nothing
+COOLING = 0.8  # the share of the steps, at the end, in which the rates fall to nothing
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -44,17 +44,29 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 @click.option("--noise", type=FOLDER, required=True)
 @click.option("--music", type=FOLDER, required=True)
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="Gets weights.npz.")
-@click.option("--rounds", type=click.IntRange(1), default=105, show_default=True)
+@click.option("--rounds", type=click.IntRange(1), default=95, show_default=True)
 @click.option("--steps", type=click.IntRange(1), default=100, show_default=True, help="In each round.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option("--start", type=click.Path(exists=True, dir_okay=False), help="A weights.npz to learn on from.")
 @click.option("--compile", "compiled", is_flag=True, help="Faster after the first minutes. Needs a C++ compiler.")
 def train(
-    speech: Path, noise: Path, music: Path, out: Path, rounds: int, steps: int, seed: int, compiled: bool
+    speech: Path,
+    noise: Path,
+    music: Path,
+    out: Path,
+    rounds: int,
+    steps: int,
+    seed: int,
+    start: str | None,
+    compiled: bool,
 ) -> None:
     material = Material(*(Library(folder, out / "audio") for folder in (speech, noise, music)))
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
     model = Model()
+    if start:
+        with np.load(start, allow_pickle=False) as weights:
+            model.load_state_dict({name: torch.from_numpy(values) for name, values in weights.items()})
     inner = {name: p for name, p in model.named_parameters() if name.endswith(("widen", "narrow", "first.weight"))}
     outer = [p for name, p in model.named_parameters() if name not in inner]
     optimisers = [

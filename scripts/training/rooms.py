@@ -48,7 +48,7 @@ def hall(chance: Chance) -> Hall:
     decay = float(np.clip(0.58 * np.exp(0.62 * chance.normal()), 0.12, 2.8))
     slope = np.cumsum(chance.normal(0, 0.1, 8)) - chance.uniform(-0.03, 0.16) * np.arange(8)
     slope[6:] -= chance.uniform(0, 0.25) * min(decay, 1.5) * np.array([0.7, 2])
-    direct_db = chance.uniform(6, 18) if chance.happens(0.1) else chance.normal(-2.5 - 3 * np.log(decay / 0.6), 5)
+    direct_db = chance.uniform(6, 18) if chance.happens(0.14) else chance.normal(-2.5 - 3 * np.log(decay / 0.6), 5)
     colour = chance.colour(len(FREQUENCIES), 2, chance.uniform(-2, 0.5))
     return Hall(decay * np.exp(slope - slope[4]), colour, 10 ** (-max(direct_db, -17) / 20))
 

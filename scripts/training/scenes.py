@@ -63,7 +63,7 @@ def scene(chance: Chance, material: Material) -> Scene:
             continue
         is_speech, x = _source(chance, material, stop - start, edited=len(cuts) > 0)
         place = chance.pick(
-            main=7 if is_speech else 3, seat=len(cuts), other=len(cuts) / 2, dry=1 + len(cuts) if is_speech else 5
+            main=7 if is_speech else 3, seat=len(cuts), other=len(cuts) / 2, dry=1.5 + len(cuts) if is_speech else 5
         )
         response = {"main": main, "dry": rooms.IMPULSE}.get(place)
         if response is None:
