@@ -121,4 +121,9 @@ def _check_nothing_is_replaced(todo: list[Files], *, resuming: bool) -> None:
     ]
     if taken and len(todo) > 1 and not resuming:
         raise InputError(f"{taken[0]}: already exists. Pass --skip-existing to resume, or --force to replace outputs.")
+    if len(todo) == 1 and taken == [todo[0].log] and is_log(taken[0]):
+        raise InputError(
+            f"{taken[0]}: already exists, and the log of {todo[0].output} would replace it. Pass --no-log or --force, "
+            "or choose another name."
+        )
     check_outputs(taken, protected=[], force=False)

@@ -170,6 +170,11 @@ def test_force_replaces_a_log_but_not_a_table_of_the_same_name():
     assert b"earlier" not in Path("x.csv").read_bytes()
 
 
+def test_the_log_of_another_output_is_explained():
+    dereverb("in.wav", "-o", "x.wav")
+    assert "the log of x.flac would replace it. Pass --no-log" in dereverb("in.wav", "-o", "x.flac", code=1).stderr
+
+
 def test_rir_channels_are_picked_for_each_channel():
     four = response(4)
     save("two.wav", bursts(channels=2))

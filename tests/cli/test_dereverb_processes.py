@@ -14,6 +14,7 @@ import soundfile
 from recordings import (
     COMMAND,
     bursts,
+    check,
     dereverb,
     ffmpeg,
     listing,
@@ -333,6 +334,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_audio(start):
         process = start(*COMMAND, "in", "--rir", "rir.wav", "--out-dir", "out", "--scheduler", address, "--json")
         kill_holder("in/1.wav", put_back=recording)
         output, errors = process.communicate()
+        assert len(records(check("in", "--scheduler", address, "--json").stdout)) == 4
+        dereverb("in/0.wav", "-o", "x.wav", "--report", "x.html", "--scheduler", address)
+    assert 'id="sound-0"' in Path("x.html").read_text()
     assert [record["status"] for record in records(output)] == ["done"] * 4, errors
     assert str(Path.cwd()) not in output  # the workers were given absolute names
     assert_same_as_one_by_one("out")
