@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import binary_opening, uniform_filter1d
+from scipy.ndimage import grey_opening, uniform_filter1d
 
 from epilog_cli.dsp.spectra import quantile, smooth
 from epilog_cli.prior.features import BINS, HOP_SECONDS, STRIDE, Candidate, Levelled
@@ -74,7 +74,7 @@ def _sounds(power: np.ndarray, floor: np.ndarray) -> np.ndarray:
     peaks /= np.linalg.norm(magnitude, axis=1, keepdims=True) + 1e-20
     lasting, whole = (np.sum(peaks * np.roll(peaks, lag, axis=0), axis=1) for lag in (HELD_LAG, 0))
     held = _mean(lasting - HELD * whole, 3) > 0
-    held = binary_opening(held, np.ones(LEAST_HELD), border_value=1)
+    held = grey_opening(held, LEAST_HELD)
     sound = np.where(held, Sound.OTHER, np.where(sharp, Sound.DRY_SPEECH, Sound.SPEECH_IN_ROOM))
     quiet = np.mean(power / (floor + 1e-30), axis=1) < 2
     return np.eye(len(Sound), dtype=np.float32)[np.where(quiet & ~held, Sound.BACKGROUND, sound)]

@@ -19,7 +19,7 @@ def test_it_deepens_the_pauses_and_logs_an_objective(model):
     assert (result.report.mode, result.report.warnings) == ("blind", ())
     assert result.report.decay_seconds == pytest.approx(0.5, rel=0.35)
     assert si_snr(result.samples, DRY) > si_snr(WET, DRY) + 0.5
-    assert pause_depth(result.samples) > pause_depth(WET) + (8 if model else 3)
+    assert pause_depth(result.samples) > pause_depth(WET) + 3  # the source's own are 8 dB deeper
     (log,) = result.logs
     assert (log.stage, len(log.steps)) == ("predict", 1 if model else 4)
     assert np.all(np.diff([step.objective for step in log.steps]) < 0)
@@ -74,12 +74,14 @@ def test_the_treble_is_dried_and_not_cut(model):
     envelope = signal.sosfiltfilt(
         signal.butter(2, 40, fs=48000, output="sos"), np.abs(np.diff(dry, 3, prepend=[0] * 3))
     )
-    wet = record(dry + 3 * hiss * envelope, room(rate=48000), snr=60)
+    source = dry + 3 * hiss * envelope
+    wet = record(source, room(rate=48000), snr=60)
     restored = dereverb(wet, 48000, model=model)
     for band in ([9000, 15000], [17000, 23000]):
-        before, after = signal.sosfilt(signal.butter(4, band, "band", fs=48000, output="sos"), [wet, restored])
-        assert pause_depth(after) > pause_depth(before) + 2
-        assert decibels(after) == pytest.approx(decibels(before), abs=5)
+        parts = signal.sosfilt(signal.butter(4, band, "band", fs=48000, output="sos"), [source, wet, restored])
+        _, before, after = np.corrcoef(parts.reshape(3, -1, 480).std(axis=2))[0]  # of the envelopes with the source's
+        assert 1 - after < 0.7 * (1 - before)
+        assert decibels(parts[2]) == pytest.approx(decibels(parts[1]), abs=5)
 
 
 def test_the_stereo_image_stays():

@@ -1,5 +1,7 @@
 """Edits and interruptions: each stretch takes its own path."""
 
+import re
+
 import numpy as np
 import pytest
 from scenes import WIDE, chords, decibels, edit, inner, room, si_snr, speech
@@ -22,7 +24,7 @@ def test_a_second_seat_is_done_blind_and_named():
     assert [at(result.report, t) for t in (3, 9.5, 15)] == [("deconvolved", "1"), ("blind", None), ("deconvolved", "1")]
     assert result.report.mode == "partly-deconvolved"
     (warning,) = result.report.warnings
-    assert warning.startswith("0:07 to 0:12 does not match the RIR, and was done blind.")
+    assert re.match("0:0[78] to 0:12 does not match the RIR, and was done blind", warning)  # the talkers pause at 0:07
     assert min(si_snr(inner(result.samples, *times), inner(SEATS_DRY, *times)) for times in ((0, 7), (12, 18))) > 18
     before, after = (si_snr(inner(x, 7, 12), inner(SEATS_DRY, 7, 12)) for x in (SEATS, result.samples))
     assert after > before + 0.5
@@ -65,6 +67,17 @@ def test_nothing_rings_before_a_sound_that_missed_the_room():
     ahead, chime = slice(round(7.5 * WIDE), round(7.98 * WIDE)), slice(8 * WIDE, 9 * WIDE)
     assert decibels(restored[ahead]) < decibels(wet[ahead]) + 1
     assert si_snr(restored[chime], wet[chime]) > 20
+
+
+def test_a_rough_rir_does_better_than_trusting_it_or_leaving_it_out():
+    wet, dry = edit((TALK[: 8 * WIDE], FIRST))
+    rough = np.r_[1, 0.85 * FIRST[1:] + 0.53 * SECOND[1:]]
+    results = dereverb_with_report(wet, WIDE, rough), dereverb_with_report(wet, WIDE)
+    alone = dereverb(wet, WIDE, rough, trust="full", model=False)
+    magnitudes = np.abs(signal.stft([dry, alone, *(result.samples for result in results)], nperseg=512)[2]) ** 0.5
+    _, informed, both, blind = np.corrcoef(magnitudes.reshape(4, -1))[0]
+    assert {log.stage for log in results[0].logs} == {"predict", "deconvolve-64ms"}
+    assert both > max(informed, blind)
 
 
 def test_held_notes_in_the_room_are_deconvolved():

@@ -20,6 +20,7 @@ from epilog_cli.solver import Step
 
 MOST_CHANNELS = 4  # that are predicted from each other; more would leave each too short a history
 LEAST_FRAMES = 60  # fewer cannot tell a filter
+ALIKE_DB = 5  # of clarity
 RECENT = 12  # frames whose sound a mild room still holds
 ROOM_DOUBT, NOISE_DOUBT = 3.0, 4.0  # how far each may exceed the prior's estimate, in power
 
@@ -34,14 +35,9 @@ class Dried(NamedTuple):
 
 def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], *, bypass: float) -> Dried:
     """Only the `stretches` with speech in a room are predicted. A share `bypass` of every bin passes the mask."""
-    in_room = np.zeros(len(hearing.power) + 1, bool)
-    for stretch in stretches:
-        in_room[stretch.frames] |= stretch.sound == Sound.SPEECH_IN_ROOM
-    spans = np.flatnonzero(np.diff(in_room, prepend=False)).reshape(-1, 2)
-    spans = spans[spans[:, 1] - spans[:, 0] >= min(LEAST_FRAMES, len(hearing.power))]
-
+    spans = _in_one_room(stretches, min(LEAST_FRAMES, len(hearing.power)))
     early, logs = hearing.samples.copy(), list[list[Step]]()
-    if len(spans):
+    if spans:
         left = np.zeros_like(hearing.power)
         for rows in np.array_split(np.arange(len(early)), -(-len(early) // MOST_CHANNELS)):
             early[rows] = _predicted(hearing, rows, spans, logs)
@@ -54,6 +50,19 @@ def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], *, bypass: float) 
         mask = _within_doubt(mask, left[:, :BINS], hearing)
     mask = bypass + (1 - bypass) * mask
     return Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
+
+
+def _in_one_room(stretches: Iterable[Stretch], least: int) -> list[range]:
+    """The spans of `least` frames or more that share a filter: stretches that overlap, or that touch and sound alike."""
+    spans: list[range] = []
+    clarity = math.nan
+    for one in sorted((s for s in stretches if s.sound == Sound.SPEECH_IN_ROOM), key=lambda s: s.frames.start):
+        start, stop = one.frames.start, one.frames.stop
+        if spans and start < spans[-1].stop + (abs(one.clarity_db - clarity) < ALIKE_DB):
+            start, stop = spans[-1].start, max(stop, spans.pop().stop)
+        spans.append(range(start, stop))
+        clarity = one.clarity_db
+    return [span for span in spans if len(span) >= least]
 
 
 def _within_doubt(mask: np.ndarray, left: np.ndarray, hearing: Hearing) -> np.ndarray:
@@ -71,7 +80,7 @@ def _within_doubt(mask: np.ndarray, left: np.ndarray, hearing: Hearing) -> np.nd
     return np.sqrt(np.clip(mask**2, 1 - doubt, 1 + doubt))
 
 
-def _predicted(hearing: Hearing, rows: np.ndarray, spans: np.ndarray, logs: list[list[Step]]) -> np.ndarray:
+def _predicted(hearing: Hearing, rows: np.ndarray, spans: list[range], logs: list[list[Step]]) -> np.ndarray:
     """Some channels, less what their past predicts in each of the `spans` of frames."""
     frame, count, gains = prediction_frame(hearing.rate), hearing.samples.shape[1], hearing.gains[rows, None]
     heard = guess = frame.analyse(hearing.samples[rows] * gains)
@@ -79,7 +88,7 @@ def _predicted(hearing: Hearing, rows: np.ndarray, spans: np.ndarray, logs: list
         masked = np.stack([hearing.spectrogram(row) for row in rows])
         masked[..., :BINS] *= hearing.estimate.speech[:, : masked.shape[2]]
         guess = frame.analyse(hearing.frame.synthesise(masked, count) * gains)
-    for start, stop in spans:
+    for start, stop in ((span.start, span.stop) for span in spans):
         part = slice(start and start + 1, stop + 1 if stop < len(hearing.power) else None)  # longer frames start sooner
         variance = (Learned if hearing.prior.knows_speech else Epilog)(guess[:, part])
         early, steps = heard[:, part], []

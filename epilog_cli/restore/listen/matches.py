@@ -66,9 +66,9 @@ def _divide(hearing: Hearing, trials: list[Trial]) -> list[tuple[slice, Trial, n
 
 
 def _scores(gain_db: np.ndarray) -> np.ndarray:
-    """(frames, REACHES): from -1 where the RIR does harm in those bands, through 0, to above 1 where it is exact."""
+    """(frames, REACHES): from -2 where the RIR does harm in those bands, through 0, to 1 where it is exact."""
     gain_db = uniform_filter1d(gain_db, round(0.3 / HOP_SECONDS), axis=0)
-    benefit = np.where(gain_db > 0, np.log1p(np.abs(gain_db) / 3) / 2, np.maximum(gain_db / 6, -1))
+    benefit = np.where(gain_db > 0, np.log1p(np.abs(gain_db) / 3) / 2, np.maximum(gain_db / 5, -2))
     sums = np.cumsum(benefit * BAND_WEIGHTS, axis=1)[:, REACHES - 1]
     return np.where(sums > 0, sums, sums / np.cumsum(BAND_WEIGHTS)[REACHES - 1]) - 0.02
 

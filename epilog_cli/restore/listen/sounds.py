@@ -12,6 +12,8 @@ from epilog_cli.restore.listen.stretch import Stretch
 
 CHANGE_SECONDS = 0.3  # of certainty that a change of sound has to win
 ODDS = np.array([1.0, 0.8, 1.0], np.float32)  # for speech in a room, dry speech and other sounds
+STATES = Sound.SPEECH_IN_ROOM, Sound.DRY_SPEECH, Sound.OTHER, Sound.SPEECH_IN_ROOM  # the first is far, the last near
+FAR_DB, NEAR_DB = (0, 6), (11, 17)  # of clarity: a voice comes to be far below the one, and near above the other
 LEAST_SOUND_SECONDS = 0.15  # with less, there is only background
 MILD_DB = 8  # of clarity
 CLEAN_DB = 35  # dry speech with its noise this far down stays untouched
@@ -22,11 +24,15 @@ def sound_stretches(hearing: Hearing, frames: slice) -> list[Stretch]:
     """Divide some `frames`, for which no RIR holds. A pause goes with the sound before it."""
     estimate = hearing.estimate
     scores = estimate.sounds[frames, Sound.SPEECH_IN_ROOM :] * ODDS
+    clarity = estimate.clarity[frames, 1:-1].mean(axis=1)
+    by_state = scores[:, np.array(STATES) - Sound.SPEECH_IN_ROOM]
+    by_state[:, 0] *= np.interp(clarity, NEAR_DB, (1, 0))
+    by_state[:, -1] *= np.interp(clarity, FAR_DB, (0, 1))
     stretches = []
-    for run, state in runs(scores, CHANGE_SECONDS / HOP_SECONDS, hearing.loudness[frames]):
+    for run, state in runs(by_state, CHANGE_SECONDS / HOP_SECONDS, hearing.loudness[frames]):
         part = slice(frames.start + run.start, frames.start + run.stop)
         heard = scores[run].sum() > min(LEAST_SOUND_SECONDS / HOP_SECONDS, 0.2 * len(scores[run]))
-        sound = Sound(Sound.SPEECH_IN_ROOM + state) if heard else Sound.BACKGROUND
+        sound = STATES[state] if heard else Sound.BACKGROUND
         if sound == Sound.SPEECH_IN_ROOM and _stops_short(hearing, part):
             sound = Sound.DRY_SPEECH
         if sound == Sound.OTHER and _lies_behind(hearing, part):
