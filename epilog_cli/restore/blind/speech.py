@@ -53,7 +53,7 @@ def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], *, bypass: float) 
 
 
 def _in_one_room(stretches: Iterable[Stretch], least: int) -> list[range]:
-    """The spans of `least` frames or more that share a filter: stretches that overlap, or that touch and sound alike."""
+    """The spans of `least` frames or more that share a filter: stretches that overlap, or touch and sound alike."""
     spans: list[range] = []
     clarity = math.nan
     for one in sorted((s for s in stretches if s.sound == Sound.SPEECH_IN_ROOM), key=lambda s: s.frames.start):
