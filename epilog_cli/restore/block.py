@@ -13,6 +13,7 @@ from epilog_cli.restore.informed.speech import dry_informed
 from epilog_cli.restore.listen.block import Group, listen
 from epilog_cli.restore.listen.plan import Plan
 from epilog_cli.restore.logs import BlockLog, label
+from epilog_cli.restore.source import Scaled
 from epilog_cli.settings.schema import Settings
 
 LEAST_OFFSET = 0.02  # of the RMS
@@ -27,8 +28,9 @@ class Block:
     findings: list[Finding] = field(default_factory=list)
 
 
-def restore_block(number: int, y: np.ndarray, plan: Plan, settings: Settings, *, only_listen: bool = False) -> Block:
-    """Restore `y` (channels, samples): float32, with a peak near 1."""
+def restore_block(number: int, recorded: Scaled, plan: Plan, settings: Settings, *, only_listen: bool = False) -> Block:
+    """The result keeps the scale of what was `recorded`."""
+    y, scale = recorded
     block = Block(y[[track.reference for track in plan.tracks]])
     if plan.too_short:
         return block
@@ -36,7 +38,7 @@ def restore_block(number: int, y: np.ndarray, plan: Plan, settings: Settings, *,
     offsets = y.mean(axis=1)
     offsets[np.abs(offsets) < LEAST_OFFSET * y.std(axis=1)] = 0  # so that digital silence stays silent
     y = y - offsets[:, None]
-    for group in listen(y, plan, prior, forced=settings.trust == "full"):
+    for group in listen(y, scale, plan, prior, forced=settings.trust == "full"):
         block.findings += findings_in(group)
         if not only_listen:
             _restore_group(block, number, y, offsets, group, plan, settings)
@@ -48,7 +50,7 @@ def _restore_group(
 ) -> None:
     frame = group.hearing.frame
     wanted = [stretch for stretches in group.stretches.values() for stretch in stretches if stretch.blind]
-    dried = dry_blind(group.hearing, wanted, bypass=settings.bypass) if wanted else None
+    dried = dry_blind(group.hearing, wanted, settings) if wanted else None
     if dried and dried.steps:
         block.logs.append(BlockLog(number, label(group.channels), dried.steps, "predict"))
 
@@ -66,7 +68,7 @@ def _restore_group(
         for stretch in changed:
             informed = None
             if stretch.match:
-                informed, logs = dry_informed(y, stretch.frames, stretch.match, settings)
+                informed, logs = dry_informed(y, stretch.frames, stretch.match, settings, music=not stretch.filtered)
                 name = label(plan.tracks[index].channels)
                 block.logs += [BlockLog(number, name, steps, stage) for stage, steps in logs.items()]
             blend.put(stretch, informed, blind[stretch.frames] if blind is not None and stretch.blind else None)

@@ -1,6 +1,6 @@
 """What a recording has to offer, whether it is a file or an array."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,8 +21,15 @@ class Source(Protocol):
         """Finite samples, (stop - start, channels)."""
 
 
-def read_scaled(source: Source, start: int, stop: int) -> tuple[np.ndarray, float]:
-    """Float32 (channels, samples) that peak between 0.5 and 1, and the power of two by which they were divided."""
+class Scaled(NamedTuple):
+    """Float32 `samples` (channels, samples) that peak between 0.5 and 1, once divided by `scale`, a power of two."""
+
+    samples: np.ndarray
+    scale: float
+
+
+def read_scaled(source: Source, start: int, stop: int) -> Scaled:
     samples = source.read(start, stop)
     scale = float(np.ldexp(1.0, np.frexp(max(samples.max(initial=0), -samples.min(initial=0)))[1]))
-    return np.divide(samples.T, scale, out=np.empty(samples.shape[::-1], np.float32), casting="same_kind"), scale
+    scaled = np.divide(samples.T, scale, out=np.empty(samples.shape[::-1], np.float32), casting="same_kind")
+    return Scaled(scaled, scale)

@@ -16,7 +16,7 @@ from epilog_cli.restore.logs import BlockLog
 from epilog_cli.restore.published import restore_as_published
 from epilog_cli.restore.report import Report, explain, explain_paper
 from epilog_cli.restore.seams import Joiner, Span, cut
-from epilog_cli.restore.source import Source, read_scaled
+from epilog_cli.restore.source import Scaled, Source, read_scaled
 from epilog_cli.restore.spool import Spool
 from epilog_cli.settings.schema import Settings
 from epilog_cli.system.errors import InputError
@@ -66,7 +66,9 @@ def restore(
     part, progress = part or range(source.frames), on_progress or (lambda share: None)
     if settings.setup == "paper":
         plan, spans = paper_plan(source, rooms, settings), [Span(0, 0, source.frames, source.frames)]
-        solve = partial(restore_as_published, plan=plan, room=rooms[0], settings=settings, progress=progress)
+        solve = partial(
+            restore_as_published, plan=plan, room=rooms[0], settings=settings, progress=progress, log=bool(on_log)
+        )
     else:
         plan = make_plan(source, rooms, settings)
         spans, solve = _spans(source, plan), partial(restore_block, plan=plan, settings=settings)
@@ -115,7 +117,7 @@ def _spans(source: Source, plan: Plan) -> list[Span]:
 
 
 def _run(
-    solve: Callable[[int, np.ndarray], Block],
+    solve: Callable[[int, Scaled], Block],
     source: Source,
     spans: list[Span],
     part: range,
@@ -127,10 +129,10 @@ def _run(
     wanted = {k: span for k, span in enumerate(spans, 1) if span.first < part.stop and span.last > part.start}
     levels = []
 
-    def read(span: Span) -> np.ndarray:
-        y, scale = read_scaled(source, span.start, span.stop)
+    def read(span: Span) -> Scaled:
+        y, scale = block = read_scaled(source, span.start, span.stop)
         levels.append((scale, scale * float(np.abs(y).max())))
-        return y
+        return block
 
     with workers(min(threads, len(wanted)), threads=not (fork and CAN_FORK)) as spread:
         blocks = spread(solve, wanted, map(read, wanted.values()))

@@ -8,6 +8,7 @@ from epilog_cli.restore.listen.fit import Fit
 from epilog_cli.restore.listen.plan import Plan
 from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.room.mistakes import Mistake
+from epilog_cli.system.times import clock
 
 CHECK = "Check that it is the right file, measured with the talker and the microphone where they were."
 CURES = {
@@ -116,13 +117,8 @@ def _joined(findings: list[Finding]) -> list[Finding]:
 
 def _times(spans: list[Finding], with_channels: bool) -> str:
     named = [
-        f"{_clock(one.start)} to {_clock(one.end)}" + f" of channel {one.track + 1}" * with_channels for one in spans
+        f"{clock(one.start)} to {clock(one.end)}" + f" of channel {one.track + 1}" * with_channels for one in spans
     ]
     if len(named) > MOST_TIMES:
         named[MOST_TIMES - 1 :] = [f"{len(named) - MOST_TIMES + 1} more stretches"]
     return " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
-
-
-def _clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}" if minutes >= 60 else f"{minutes}:{second:02}"

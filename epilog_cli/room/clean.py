@@ -58,7 +58,7 @@ def crop(samples: np.ndarray, rate: int, new_rate: int) -> Response:
     onset, lead = earliest + int((envelope[earliest:] > 0.1).argmax()), round(LEAD_SECONDS * rate)
     kept = samples[max(0, onset - lead) : onset + round(LONGEST_SECONDS * rate)] / np.abs(samples).max()
     kept = np.pad(kept, ((max(0, lead - onset), 0), (0, 0)))
-    direct = _first_peak(np.abs(kept))
+    direct = (np.abs(kept) >= 0.5 * np.abs(kept).max(axis=0)).argmax(axis=0)
     taps = _without_dead_end(resample(np.pad(kept, ((0, lead), (0, 0))), rate, new_rate).T)
 
     size = fft.fast_length(max(taps.shape[1], 1024))
@@ -94,11 +94,6 @@ def read_tail(response: Response) -> tuple[float | None, float]:
     if slope > -0.02:
         return None, 0.0
     return float(np.log(1e-6) / slope * 0.02), float(min(1, energy[-1] / np.expm1(-slope) / total))
-
-
-def _first_peak(level: np.ndarray) -> np.ndarray:
-    """The first tap of each channel that is a peak, and at least half as high as the highest."""
-    return ((level >= 0.5 * level.max(axis=0)) & (np.diff(level, axis=0, append=0) <= 0)).argmax(axis=0)
 
 
 def _frame_energy(x: np.ndarray, rate: int, seconds: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 from epilog_cli.settings.presets import PARAMETERS, load_settings, preset_names
 from epilog_cli.settings.schema import Settings
 
-SOLVER = ("domain", "transform", *PARAMETERS, "iterations", "tolerance", "windows", "overlap", "snr")
+SOLVER = ("domain", "transform", *PARAMETERS, "tolerance", "windows", "overlap", "snr")
 REAL = ("trust", "denoise", "bypass")
 
 
@@ -20,7 +20,7 @@ def unused(settings: Settings, *, deconvolved: bool, filtered: bool, several_cha
         (SOLVER, not deconvolved and not paper, "nothing was deconvolved"),
         (("trust",), not deconvolved and not paper, "there is no RIR"),
         (REAL, paper, "the paper's set-up has no such step"),
-        (("denoise", "bypass"), not filtered, "the recording was left as it was"),
+        (("denoise", "bypass", "iterations"), not filtered, "the recording was left as it was"),
         (("channels",), not several_channels, "only an RIR with several channels can merge them"),
         (("alpha", "gamma", "epsilon"), settings.domain == "complex", "the complex domain has no sigma"),
         (("epsilon",), settings.domain == "magnitude", "the magnitude domain has no logarithm"),

@@ -51,7 +51,7 @@ class DCT(Operator):
     """The orthonormal DCT-II along frequency. Of a log-magnitude spectrogram, it gives the cepstrum."""
 
     orthonormal = True
-    MATRIX_BINS = 260  # up to here a matrix product is faster than an FFT of awkward length, such as 129 or 257
+    MATRIX_BINS = 450  # up to here a matrix product is faster than an FFT of awkward length, such as 129 or 433
 
     def forward(self, v: np.ndarray) -> np.ndarray:
         return v @ _dct_matrix(v.shape[-1], v.dtype) if v.shape[-1] <= self.MATRIX_BINS else _dct(v, 2)

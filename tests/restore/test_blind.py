@@ -25,6 +25,12 @@ def test_it_deepens_the_pauses_and_logs_an_objective(model):
     assert np.all(np.diff([step.objective for step in log.steps]) < 0)
 
 
+@pytest.mark.parametrize("model", [True, False])
+def test_iterations_set_the_rounds_of_prediction(model):
+    results = [dereverb_with_report(WET, WIDE, model=model, iterations=count) for count in (1, 2, 9)]
+    assert [(result.report.iterations, result.report.warnings) for result in results] == [(1, ()), (2, ()), (4, ())]
+
+
 def test_no_model_and_the_paper_never_load_the_weights(monkeypatch):
     monkeypatch.setattr("epilog_cli.restore.block.trained", lambda: pytest.fail("the weights were loaded"))
     assert si_snr(dereverb(WET, WIDE, RIR, model=False), DRY) > 20

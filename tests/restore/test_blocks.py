@@ -31,6 +31,15 @@ def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, monkeypatch):
     assert si_snr(blocks.samples[joins], DRY[joins]) > si_snr(whole.samples[joins], DRY[joins]) - 0.5
 
 
+@pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
+def test_the_noise_stays_down_through_a_pause_longer_than_a_block(rir):
+    wet = record(np.r_[DRY[: 6 * RATE], np.zeros(46 * RATE), DRY[: 6 * RATE]], RIR, snr=15)
+    result = dereverb_with_report(wet, RATE, rir, denoise=15)
+    seconds = result.samples[8 * RATE : 51 * RATE].reshape(-1, RATE).std(axis=1) / rms(wet[8 * RATE : 51 * RATE])
+    assert 20 * np.log10(seconds) == pytest.approx(np.full(43, -15), abs=2)
+    assert result.report.warnings == ()
+
+
 def test_level_and_noise_are_followed():
     half = len(DRY) // 2
     dry = DRY * np.where(np.arange(len(DRY)) < half, 1, 0.3)

@@ -85,6 +85,12 @@ def test_held_notes_in_the_room_are_deconvolved():
     assert si_snr(inner(dereverb(wet, WIDE, FIRST), 0, 8), inner(dry, 0, 8)) > 15
 
 
+def test_a_drone_under_music_is_not_taken_for_hum():
+    drone = np.sin(2 * np.pi * 523 * np.arange(8 * WIDE) / WIDE)
+    wet, dry = edit((chords(8) + 2 * drone, FIRST))
+    assert si_snr(inner(dereverb(wet, WIDE, FIRST), 0, 8), inner(dry, 0, 8)) > 15
+
+
 def test_a_fan_that_starts_costs_the_quiet_half_nothing():
     wet, dry = edit((TALK[: 12 * WIDE], FIRST), snr=45)
     fan = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).standard_normal(len(wet)))
@@ -118,8 +124,9 @@ def test_two_talkers_on_two_channels_are_merged_only_on_request():
     assert dereverb_with_report(wet, WIDE, rirs, channels="joint").samples.shape == (len(wet), 1)
 
 
-def test_the_seam_between_two_bands_leaves_no_line():
-    wet, _ = edit((np.r_[TALK[: 4 * WIDE], np.zeros(3 * WIDE)], FIRST), snr=20)
-    pause = dereverb(wet, WIDE, FIRST, model=False, denoise=100)[5 * WIDE :]
+@pytest.mark.parametrize("snr", [20, 45])
+def test_the_seam_between_two_bands_leaves_no_line(snr):
+    wet, _ = edit((np.r_[TALK[: 4 * WIDE], np.zeros(3 * WIDE)], FIRST), snr=snr)
+    pause = dereverb(wet, WIDE, FIRST, model=False, denoise=100)[round(4.2 * WIDE) : 6 * WIDE]
     hertz, spectrum = signal.welch(pause, WIDE, nperseg=1024)
     assert spectrum[np.abs(hertz - 2000) < 20].max() < 4 * np.quantile(spectrum[np.abs(hertz - 2000) < 300], 0.8)

@@ -16,9 +16,11 @@ from epilog_cli.restore.blind.variance import Epilog, Learned
 from epilog_cli.restore.listen.hearing import Hearing
 from epilog_cli.restore.listen.stretch import Stretch
 from epilog_cli.restore.logs import summed
+from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
 
 MOST_CHANNELS = 4  # that are predicted from each other; more would leave each too short a history
+MOST_ROUNDS = 4
 LEAST_FRAMES = 60  # fewer cannot tell a filter
 ALIKE_DB = 5  # of clarity
 RECENT = 12  # frames whose sound a mild room still holds
@@ -33,14 +35,14 @@ class Dried(NamedTuple):
     steps: list[Step]
 
 
-def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], *, bypass: float) -> Dried:
-    """Only the `stretches` with speech in a room are predicted. A share `bypass` of every bin passes the mask."""
+def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], settings: Settings) -> Dried:
+    """Only the `stretches` with speech in a room are predicted."""
     spans = _in_one_room(stretches, min(LEAST_FRAMES, len(hearing.power)))
     early, logs = hearing.samples.copy(), list[list[Step]]()
     if spans:
         left = np.zeros_like(hearing.power)
         for rows in np.array_split(np.arange(len(early)), -(-len(early) // MOST_CHANNELS)):
-            early[rows] = _predicted(hearing, rows, spans, logs)
+            early[rows] = _predicted(hearing, rows, spans, settings, logs)
             left += power(hearing.frame.analyse(early[rows] * hearing.gains[rows, None])).sum(axis=0) / len(early)
         mask = hearing.compare(left, Candidate.PREDICTION).speech
     else:
@@ -48,7 +50,7 @@ def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], *, bypass: float) 
     mask = mask[:, : left.shape[1]]
     if hearing.prior.knows_speech:
         mask = _within_doubt(mask, left[:, :BINS], hearing)
-    mask = bypass + (1 - bypass) * mask
+    mask = settings.bypass + (1 - settings.bypass) * mask
     return Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
 
 
@@ -80,7 +82,9 @@ def _within_doubt(mask: np.ndarray, left: np.ndarray, hearing: Hearing) -> np.nd
     return np.sqrt(np.clip(mask**2, 1 - doubt, 1 + doubt))
 
 
-def _predicted(hearing: Hearing, rows: np.ndarray, spans: list[range], logs: list[list[Step]]) -> np.ndarray:
+def _predicted(
+    hearing: Hearing, rows: np.ndarray, spans: list[range], settings: Settings, logs: list[list[Step]]
+) -> np.ndarray:
     """Some channels, less what their past predicts in each of the `spans` of frames."""
     frame, count, gains = prediction_frame(hearing.rate), hearing.samples.shape[1], hearing.gains[rows, None]
     heard = guess = frame.analyse(hearing.samples[rows] * gains)
@@ -92,7 +96,7 @@ def _predicted(hearing: Hearing, rows: np.ndarray, spans: list[range], logs: lis
         part = slice(start and start + 1, stop + 1 if stop < len(hearing.power) else None)  # longer frames start sooner
         variance = (Learned if hearing.prior.knows_speech else Epilog)(guess[:, part])
         early, steps = heard[:, part], []
-        for number in range(1, variance.rounds + 1):
+        for number in range(1, min(settings.iterations, variance.rounds if settings.tolerance else MOST_ROUNDS) + 1):
             previous, (early, ridge, prior) = early, predict(heard[:, part], variance(early))
             steps.append(Step(number, ridge + prior, ridge, prior, 0.0, math.sqrt(energy(early - previous))))
         heard[:, part] = early

@@ -12,15 +12,18 @@ PRIOR = LogMagnitude(DCT(), L1Norm(free_dc=True), gamma=0.8, epsilon=0.01)
 
 
 class Learned:
-    """That of the network's `guess` (channels, frames, bins). It needs one round."""
+    """That of the network's `guess` (channels, frames, bins). One round does; later ones lean on the prediction too."""
 
     rounds = 1
 
     def __init__(self, guess: np.ndarray) -> None:
-        self._variance = power(guess[..., :BINS]).mean(axis=0)
+        self._variance, self._first = power(guess[..., :BINS]).mean(axis=0), True
 
     def __call__(self, early: np.ndarray) -> np.ndarray:
-        return self._variance
+        if self._first:
+            self._first = False
+            return self._variance
+        return self._variance**0.8 * power(early[..., :BINS]).mean(axis=0) ** 0.2
 
 
 class Epilog:

@@ -5,6 +5,7 @@ bands hold most of the samples and little of the speech, so they get fewer itera
 """
 
 import math
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -36,23 +37,37 @@ def solve_bands(
     lowest = top >> halvings(rate)
     source, logs = np.empty(top + 1, heard.dtype), []
     for number, (low, high) in enumerate(pairwise([0, lowest, *range(2 * lowest, top + 1, 2 * lowest)])):
-        band, factor = slice(low, high + 1), top // (high - low)
-        hops = [min(2 * frame.hop, frame.size // 2) if number else frame.hop for frame in frames]
-        slower = [Gabor(frame.size // factor, hop // factor) for frame, hop in zip(frames, hops, strict=True)]
-        unit = math.sqrt(factor * slower[0].noise_power)  # so that the noise has power 1 in every coefficient
+        slower, share = _band_frames(frames, Fraction(high - low, top), upper=number > 0)
+        band = slice(high - int(share * top), high + 1)
+        unit = math.sqrt(slower[0].noise_power / share)  # so that the noise has power 1 in every coefficient
         y, rir = heard[:, band] * (1 / unit), room[:, band]
         x, rho = _start(y, rir, slower[0], settings.rho)
         if iterations := int(settings.iterations * ITERATION_SHARES[min(number, len(ITERATION_SHARES) - 1)]):
             if number:  # up here the room rings less, and the prediction past the edges is good enough
                 fidelity = Convolution.from_spectra(y, rir)
             else:
-                fidelity = CutOut(fft.irfft(y), fft.irfft(rir), observed // factor, relaxation=RELAXATION)
+                fidelity = CutOut(fft.irfft(y), fft.irfft(rir), int(observed * share), relaxation=RELAXATION)
             x, steps = _solve(fidelity, slower, settings, iterations, x, rho)
             logs.append(steps)
         else:
             x = slower[0].adjoint(_gated(slower[0].forward(x)), overwrite=True)
-        source[band] = fft.rfft(unit * x)
+        solved, fade = fft.rfft(unit * x), (low - band.start) // 4
+        solved, seam = solved[low - band.start - fade :], source[low - fade : low]
+        seam += np.sin(np.linspace(0, np.pi / 2, fade)) ** 2 * (solved[:fade] - seam)
+        source[low : high + 1] = solved[fade:]
     return source, [summed(bands) for bands in zip(*logs, strict=True)]
+
+
+def _band_frames(frames: list[Gabor], share: Fraction, *, upper: bool) -> tuple[list[Gabor], Fraction]:
+    """The `frames` at the rate of a band that holds a `share` of the spectrum, and the share that is solved for it.
+
+    An `upper` band reaches about an eighth further down, for a crossfade: a sharp edge would ring as a steady line.
+    """
+    hops = [min(2 * frame.hop, frame.size // 2) if upper else frame.hop for frame in frames]
+    if upper:
+        step = int(math.gcd(*hops) * share)
+        share *= Fraction(step + 2 * max(1, step // 16), step)
+    return [Gabor(int(frame.size * share), int(hop * share)) for frame, hop in zip(frames, hops, strict=True)], share
 
 
 def _start(y: np.ndarray, rir: np.ndarray, frame: Gabor, rho: float) -> tuple[np.ndarray, float]:

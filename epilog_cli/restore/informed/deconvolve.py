@@ -33,11 +33,13 @@ def deconvolve(
     settings: Settings,
     *,
     known_noise: np.ndarray | None = None,
+    music: bool = False,
 ) -> Deconvolved:
     """The source of `y` (channels, samples), float32 with unit RMS, in time with the first channel's direct sound.
 
     `misfit` gives, by frequency, the share of the recording's power that the RIR does not explain, which counts as
     noise. `known_noise` is the power of white noise in each channel; without it the noise is estimated.
+    A steady tone counts as hum, unless this is `music`.
     """
     count, rate = y.shape[1], response.rate
     analysis = analysis_frame(rate)
@@ -53,7 +55,7 @@ def deconvolve(
 
     if known_noise is None:
         cleared = inverse_filtered(heard, room, count, analysis)[:, live]
-        noise = steady(np.minimum(pause_level(cleared), level))
+        noise = steady(np.minimum(pause_level(cleared), level), hum=not music)
     else:
         noise = known_noise[:, None]
     # Sound in a hole of the RIR, as above the band that it was measured in, is noise if no speech could have made it.

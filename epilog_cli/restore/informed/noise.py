@@ -48,7 +48,7 @@ def pause_level(frames: np.ndarray) -> np.ndarray:
     return quantile(frames, QUANTILE, -2) / -math.log1p(-QUANTILE)
 
 
-def steady(noise: np.ndarray) -> np.ndarray:
-    """A noise spectrum without the scatter of its estimate, but with its hum."""
+def steady(noise: np.ndarray, *, hum: bool) -> np.ndarray:
+    """A noise spectrum without the scatter of its estimate. Its tones stay in it if they are `hum`."""
     trend = np.exp(smooth(np.log(noise + 1e-30), SMOOTH_BINS))
-    return np.where(noise > HUM_RATIO * trend, noise, trend)
+    return np.where(hum & (noise > HUM_RATIO * trend), noise, trend)

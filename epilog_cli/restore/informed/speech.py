@@ -13,7 +13,7 @@ from epilog_cli.solver import Step
 
 
 def dry_informed(
-    y: np.ndarray, frames: slice, match: Match, settings: Settings
+    y: np.ndarray, frames: slice, match: Match, settings: Settings, *, music: bool
 ) -> tuple[np.ndarray, dict[str, list[Step]]]:
     """The source's spectrogram in some `frames` of the block `y` (channels, samples), and the log of each stage."""
     response = match.fit.response
@@ -22,7 +22,7 @@ def dry_informed(
     powers = np.mean(heard**2, axis=1) + 1e-30
     level = math.sqrt(powers.mean())
     known = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
-    result = deconvolve(heard / level, response, match.misfit, settings, known_noise=known)
+    result = deconvolve(heard / level, response, match.misfit, settings, known_noise=known, music=music)
     z = frame.analyse(result.samples * (level * response.polarity))[skipped : skipped + frames.stop - frames.start]
     if match.ceiling is not None and match.doubt is not None:  # the prior cleans what the solver took for speech
         low = z[:, : match.ceiling.shape[1]]

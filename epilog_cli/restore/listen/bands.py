@@ -13,6 +13,7 @@ CREDIT = 0.5  # the share of all bands' gain that speaks for each: a fit is hard
 EMPTY = 1e-6  # of the loudest bin
 LITTLE_SOUND, MUCH_SOUND = 0.35, 0.7  # a band's share that is no noise
 NO_IMPRINT, CLEAR_IMPRINT = -0.02, 0.15  # the depth that a band with much sound needs, and needs above one that failed
+SURE_DB = 10  # a band that gains this much needs no imprint of its own
 WIDE_HOLE = 0.15  # the share of the bins from which a hole in the RIR is no mere roll-off
 
 
@@ -26,14 +27,14 @@ def trusted_bins(hearing: Hearing, trial: Trial, frames: slice) -> np.ndarray:
     low = frequencies < BAND_EDGES[-1]
     shares = np.bincount(band, share * low) / np.maximum(np.bincount(band, low), 1)
 
-    gain = np.average(trial.gain_db[frames], axis=0, weights=sounding(trial.estimate)[frames] + 1e-3)
+    weights = sounding(trial.estimate)[frames] + 1e-3
+    gain, depth = (np.average(values[frames], axis=0, weights=weights) for values in (trial.gain_db, trial.depth))
     trusted = gain + CREDIT * max(0, gain @ BAND_WEIGHTS) > 0
-    depth = quantile(trial.depth[frames], 0.75)
     for number in range(2, len(shares)):
         if shares[number] < LITTLE_SOUND:
             trusted[number] = trusted[number - 1]
-        elif shares[number] > MUCH_SOUND and depth[number] < (NO_IMPRINT if trusted[number - 1] else CLEAR_IMPRINT):
-            trusted[number] = False
+        elif shares[number] > MUCH_SOUND and gain[number] < SURE_DB:
+            trusted[number] &= depth[number] >= (NO_IMPRINT if trusted[number - 1] else CLEAR_IMPRINT)
 
     # Speech above the band that the RIR was measured in is done blind.
     hole = holes(trial.colour)

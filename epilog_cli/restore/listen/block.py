@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from epilog_cli.prior.network import Prior, Sound
-from epilog_cli.restore.listen.channels import alike, live_channels, loudness
+from epilog_cli.restore.listen.channels import alike, live_channels, loud, loudness
 from epilog_cli.restore.listen.echo import find_echo, without
 from epilog_cli.restore.listen.fit import Fit
 from epilog_cli.restore.listen.hearing import Hearing
@@ -30,19 +30,20 @@ class Group:
     echoes: list[float] = field(default_factory=list)
 
 
-def listen(y: np.ndarray, plan: Plan, prior: Prior, *, forced: bool) -> Iterator[Group]:
-    """Divide the tracks of `y` (channels, samples) into stretches. Silent tracks are in no group."""
-    live = live_channels(y)
+def listen(y: np.ndarray, scale: float, plan: Plan, prior: Prior, *, forced: bool) -> Iterator[Group]:
+    """Divide the tracks of `y` (channels, samples), read at 1 / `scale`, into stretches. Silent ones get no group."""
+    live, levels = live_channels(y), loudness(y, plan.rate)
+    below_db = np.zeros(len(y)) if plan.loud_db is None else np.maximum(plan.loud_db - loud(levels, scale), 0)
     leads = {k: heard[0] for k, track in enumerate(plan.tracks) if (heard := [c for c in track.channels if c in live])}
-    for channels in alike(loudness(y, plan.rate), live) if len(live) > 1 else [live]:
+    for channels in alike(levels, live) if len(live) > 1 else [live]:
         tracks = {index: lead for index, lead in leads.items() if lead in channels}
         if not tracks:
             continue
-        group = Group(channels, Hearing(y[channels], plan.rate, prior))
+        group = Group(channels, Hearing(y[channels], plan.rate, prior, below_db[channels].min()))
         for index, lead in tracks.items():
             group.stretches[index] = []
             if fits := [_within(fit, live) for fit in plan.tracks[index].fits if lead in fit.channels]:
-                alone = Hearing(y[[lead]], plan.rate, prior) if len(channels) > 1 else group.hearing
+                alone = Hearing(y[[lead]], plan.rate, prior, below_db[lead]) if len(channels) > 1 else group.hearing
                 group.stretches[index] = matched_stretches(alone, fits, forced=forced)
         _fill_gaps(group)
         yield group
@@ -89,5 +90,5 @@ def _remove_echoes(group: Group, stretches: list[Stretch]) -> bool:
             channel[start:stop] = without(echo, channel[start:stop])
             group.echoes.append((echo.delay + len(echo.taps) // 2) / hearing.rate)
     if group.echoes:
-        group.hearing = Hearing(samples, hearing.rate, hearing.prior)
+        group.hearing = Hearing(samples, hearing.rate, hearing.prior, hearing.below_db)
     return bool(group.echoes)

@@ -25,6 +25,11 @@ def loudness(y: np.ndarray, rate: int) -> np.ndarray:
     return 10 * np.log10(np.array(energy) + 1e-20)
 
 
+def loud(levels: np.ndarray, scale: float) -> np.ndarray:
+    """The level in dB of each channel's loud moments, if the samples were divided by `scale`."""
+    return quantile(levels, 0.95, 1) + 20 * np.log10(scale)
+
+
 def lively(levels: np.ndarray) -> np.ndarray:
     return quantile(levels, 0.95, 1) - quantile(levels, 0.05, 1) > LIVELY_DB
 

@@ -9,17 +9,21 @@ from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import quantile
 from epilog_cli.prior.features import BINS, Candidate, Levelled, frame_at, levelled
 from epilog_cli.prior.network import Estimate, Prior, Sound
+from epilog_cli.restore.listen.pauses import hush_pauses
 
-ABOVE_FLOOR_DB, FAINT_DB = (4, 9), (-11, -6)  # the ranges over which speech comes to the foreground
+BAND_STARTS = 6, 24, 72  # bins: 200 Hz, 750 Hz and 2.3 kHz
+ABOVE_FLOOR_DB = 4, 9  # in one of those bands: the range over which a sound comes to the foreground
+FAINT_SPEECH_DB, FAINT_OTHER_DB = (-11, -6), (-17, -12)  # the same against the loud moments; soft music is meant
 
 
 class Hearing:
     """The `samples` (channels, samples) of one sound at `rate`, and their mean `power` (frames, bins).
 
-    Each channel counts alike, whatever its level.
+    Each channel counts alike, whatever its level. The block's loud moments lie `below_db` those of the recording.
     """
 
-    def __init__(self, samples: np.ndarray, rate: int, prior: Prior) -> None:
+    def __init__(self, samples: np.ndarray, rate: int, prior: Prior, below_db: float = 0) -> None:
+        self.below_db = below_db
         self.samples, self.rate, self.prior, self.frame = samples, rate, prior, frame_at(rate)
         levels = np.sqrt(np.einsum("ct,ct->c", samples, samples)) + 1e-20
         self.gains = (levels[0] / levels).astype(np.float32)
@@ -47,17 +51,26 @@ class Hearing:
     def compare(self, candidate: np.ndarray, kind: Candidate) -> Estimate:
         """What the prior makes of the recording beside the power spectrogram of a `candidate` for its dry sound."""
         estimate = self.prior(self._levelled, candidate, kind)
-        speech = estimate.sounds[:, Sound.SPEECH_IN_ROOM : Sound.OTHER]
-        estimate.sounds[:, Sound.BACKGROUND] += (1 - self._prominence) * speech.sum(axis=1)
-        speech *= self._prominence[:, None]
+        sounds = estimate.sounds
+        prominence = self._prominence(FAINT_SPEECH_DB)
+        if self.prior.knows_speech:
+            hush_pauses(estimate, self.power, (1 - sounds[:, Sound.BACKGROUND]) * prominence)
+        sounds[:, Sound.SPEECH_IN_ROOM : Sound.OTHER] *= prominence[:, None]
+        sounds[:, Sound.OTHER] *= self._prominence(FAINT_OTHER_DB)
+        sounds[:, Sound.BACKGROUND] = 1 - sounds[:, Sound.SPEECH_IN_ROOM :].sum(axis=1)
         return estimate
 
-    @cached_property
-    def _prominence(self) -> np.ndarray:
-        """0 for frames that are both faint and near the floor, else 1. In a long pause, babble passes for speech."""
-        level = 10 * np.log10(uniform_filter1d(self.loudness, 9, output=float).clip(1e-30))
-        floor, loud = quantile(level, 0.1), quantile(level, 0.95)
-        return np.maximum(np.interp(level - floor, ABOVE_FLOOR_DB, (0, 1)), np.interp(level - loud, FAINT_DB, (0, 1)))
+    def _prominence(self, faint_db: tuple[float, float]) -> np.ndarray:
+        """0 for frames that are both faint and near the floor, else 1. In a long pause, noise passes for a sound."""
+        level = self._decibels(self.loudness)
+        loud = np.interp(level - quantile(level, 0.95) - self.below_db, faint_db, (0, 1))
+        starts = [start for start in BAND_STARTS if start < self.power.shape[1]]
+        bands = self._decibels(np.add.reduceat(self.power[:, :BINS], starts, axis=1))
+        return np.maximum(np.interp((bands - quantile(bands, 0.1)).max(axis=1), ABOVE_FLOOR_DB, (0, 1)), loud)
+
+    @staticmethod
+    def _decibels(power: np.ndarray) -> np.ndarray:
+        return 10 * np.log10(uniform_filter1d(power, 9, axis=0, output=float).clip(1e-30))
 
     @cached_property
     def _levelled(self) -> Levelled:

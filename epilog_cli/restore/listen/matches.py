@@ -39,11 +39,12 @@ def matched_stretches(hearing: Hearing, fits: Sequence[Fit], *, forced: bool) ->
         found = [(slice(0, len(hearing.power)), trials[0], np.ones(hearing.frame.bins, bool))]
     else:
         found = _divide(hearing, trials)
-    return [
-        _stretch(hearing, trial, part, trusted)
-        for frames, trial, trusted in found
-        for part in steady_parts(hearing.power, trial.estimate.noise, frames)
-    ]
+    stretches = []
+    for frames, trial, trusted in found:
+        music = _sound(trial, frames) == Sound.OTHER  # its notes would pass for noise that changes
+        parts = [frames] if music else steady_parts(hearing.power, trial.estimate.noise, frames)
+        stretches += [_stretch(hearing, trial, part, trusted) for part in parts]
+    return stretches
 
 
 def _divide(hearing: Hearing, trials: list[Trial]) -> list[tuple[slice, Trial, np.ndarray]]:
@@ -73,9 +74,12 @@ def _scores(gain_db: np.ndarray) -> np.ndarray:
     return np.where(sums > 0, sums, sums / np.cumsum(BAND_WEIGHTS)[REACHES - 1]) - 0.02
 
 
+def _sound(trial: Trial, frames: slice) -> Sound:
+    return Sound(1 + trial.estimate.sounds[frames, 1:].sum(axis=0).argmax())
+
+
 def _stretch(hearing: Hearing, trial: Trial, frames: slice, trusted: np.ndarray) -> Stretch:
-    estimate = trial.estimate
-    sound = Sound(1 + estimate.sounds[frames, 1:].sum(axis=0).argmax())
+    estimate, sound = trial.estimate, _sound(trial, frames)
     by_band = np.average(estimate.fit[frames], axis=0, weights=sounding(estimate)[frames] + 1e-3)
     if not hearing.prior.knows_speech:  # rules take noise for a poor fit, and the imprint does not
         by_band = np.maximum(by_band, np.interp(trial.depth[frames].mean(axis=0), *FIT_OF_DEPTH))

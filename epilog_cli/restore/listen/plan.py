@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilog_cli.restore.listen.channels import alike, live_channels, lively, loudness
-from epilog_cli.restore.listen.excerpts import excerpts
+from epilog_cli.restore.listen.excerpts import excerpts, loud_db
 from epilog_cli.restore.listen.fit import Fit, Fitter
 from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.restore.source import Source
@@ -34,7 +34,10 @@ class Track(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """`refused` are the RIRs that are none, and `left_out` the channels that were not merged with the others."""
+    """`refused` are the RIRs that are none, and `left_out` the channels that were not merged with the others.
+
+    `loud_db` is each channel's level where it is loud, if the recording is long enough for a block to miss that.
+    """
 
     rate: int
     frames: int
@@ -42,6 +45,7 @@ class Plan(NamedTuple):
     too_short: bool = False
     refused: Sequence[Room] = ()
     left_out: Sequence[int] = ()
+    loud_db: np.ndarray | None = None
 
 
 def make_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan:
@@ -67,9 +71,8 @@ def make_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan
         known = {channel for fitter in row for channel in fitter.rows}
         kept = sorted(borne_out or known) or channels
         tracks.append(Track(kept, [fit for fitter in row if (fit := fitter.fit(kept))]))
-    return Plan(
-        source.rate, source.frames, tracks, refused=refused, left_out=sorted(set(together) - set(tracks[0].channels))
-    )
+    left_out = sorted(set(together) - set(tracks[0].channels))
+    return Plan(source.rate, source.frames, tracks, refused=refused, left_out=left_out, loud_db=loud_db(source))
 
 
 def paper_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan:

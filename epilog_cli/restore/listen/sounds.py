@@ -14,6 +14,7 @@ CHANGE_SECONDS = 0.3  # of certainty that a change of sound has to win
 ODDS = np.array([1.0, 0.8, 1.0], np.float32)  # for speech in a room, dry speech and other sounds
 STATES = Sound.SPEECH_IN_ROOM, Sound.DRY_SPEECH, Sound.OTHER, Sound.SPEECH_IN_ROOM  # the first is far, the last near
 FAR_DB, NEAR_DB = (0, 6), (11, 17)  # of clarity: a voice comes to be far below the one, and near above the other
+NEAR_ODDS = 0.6  # so little room is to be won from a near voice that dry speech gets the benefit of the doubt
 LEAST_SOUND_SECONDS = 0.15  # with less, there is only background
 MILD_DB = 8  # of clarity
 CLEAN_DB = 35  # dry speech with its noise this far down stays untouched
@@ -27,7 +28,7 @@ def sound_stretches(hearing: Hearing, frames: slice) -> list[Stretch]:
     clarity = estimate.clarity[frames, 1:-1].mean(axis=1)
     by_state = scores[:, np.array(STATES) - Sound.SPEECH_IN_ROOM]
     by_state[:, 0] *= np.interp(clarity, NEAR_DB, (1, 0))
-    by_state[:, -1] *= np.interp(clarity, FAR_DB, (0, 1))
+    by_state[:, -1] *= np.interp(clarity, FAR_DB, (0, 1)) * np.interp(clarity, NEAR_DB, (1, NEAR_ODDS))
     stretches = []
     for run, state in runs(by_state, CHANGE_SECONDS / HOP_SECONDS, hearing.loudness[frames]):
         part = slice(frames.start + run.start, frames.start + run.stop)
