@@ -14,6 +14,7 @@ from epilog_cli.room.transfer import Transfer
 LEAD_SECONDS = 0.02  # kept before the first arrival
 BUILD_UP_SECONDS = 0.25  # the longest time from the first arrival to the strongest
 LONGEST_SECONDS = 6.0
+KEPT_TRANSFERS = 3  # a whole block needs so many
 NEGLIGIBLE = 1e-5  # the share of the energy that the dropped end of the tail may hold
 
 
@@ -37,9 +38,11 @@ class Response:
 
     def transfer(self, size: int, bins: int) -> Transfer:
         """The frequency response with the first channel's direct sound at time 0. A recording's blocks share it."""
-        if (size, bins) not in self._transfers:
-            self._transfers[size, bins] = Transfer(self.samples, self.direct[0], size, bins)
-        return self._transfers[size, bins]
+        found = self._transfers.pop((size, bins), None) or Transfer(self.samples, self.direct[0], size, bins)
+        self._transfers[size, bins] = found
+        for stale in list(self._transfers)[:-KEPT_TRANSFERS]:  # every stretch may have a length of its own
+            self._transfers.pop(stale, None)
+        return found
 
     @property
     def polarity(self) -> int:

@@ -1,6 +1,7 @@
 """Long recordings."""
 
 import io
+import weakref
 from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
@@ -13,6 +14,7 @@ from epilog_cli import dereverb, dereverb_with_report
 from epilog_cli.restore import seams
 from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.restore.stream import check, restore
+from epilog_cli.room.clean import crop
 from epilog_cli.settings.presets import load_settings
 
 DRY, RIR = speech(seconds=60), room(decay=0.8)
@@ -38,6 +40,15 @@ def test_the_noise_stays_down_through_a_pause_longer_than_a_block(rir):
     seconds = result.samples[8 * RATE : 51 * RATE].reshape(-1, RATE).std(axis=1) / rms(wet[8 * RATE : 51 * RATE])
     assert 20 * np.log10(seconds) == pytest.approx(np.full(43, -15), abs=2)
     assert result.report.warnings == ()
+
+
+def test_an_rir_does_not_hoard_a_spectrum_for_every_length_of_stretch():
+    response = crop(RIR[:, None], RATE, RATE)
+    first = weakref.ref(response.transfer(8000, 129))
+    assert response.transfer(8000, 129) is first()
+    for size in range(9000, 19000, 1000):
+        response.transfer(size, 129)
+    assert first() is None
 
 
 def test_level_and_noise_are_followed():

@@ -80,6 +80,11 @@ def test_a_rough_rir_does_better_than_trusting_it_or_leaving_it_out():
     assert both > max(informed, blind)
 
 
+def test_a_few_words_within_music_go_with_it():
+    wet, _ = edit((chords(4), None), (TALK[WIDE // 2 : 5 * WIDE // 2], FIRST), (chords(4), None), snr=50)
+    assert dereverb_with_report(wet, WIDE).report.mode == "unchanged"
+
+
 def test_held_notes_in_the_room_are_deconvolved():
     wet, dry = edit((chords(8), FIRST))
     assert si_snr(inner(dereverb(wet, WIDE, FIRST), 0, 8), inner(dry, 0, 8)) > 15

@@ -16,6 +16,7 @@ STATES = Sound.SPEECH_IN_ROOM, Sound.DRY_SPEECH, Sound.OTHER, Sound.SPEECH_IN_RO
 FAR_DB, NEAR_DB = (0, 6), (11, 17)  # of clarity: a voice comes to be far below the one, and near above the other
 NEAR_ODDS = 0.6  # so little room is to be won from a near voice that dry speech gets the benefit of the doubt
 LEAST_SOUND_SECONDS = 0.15  # with less, there is only background
+ISLAND_FRAMES = 180  # about 3 s
 MILD_DB = 8  # of clarity
 CLEAN_DB = 35  # dry speech with its noise this far down stays untouched
 FOREGROUND_DB = 12  # another sound that lies further below the block's speech is background
@@ -30,7 +31,7 @@ def sound_stretches(hearing: Hearing, frames: slice) -> list[Stretch]:
     by_state[:, 0] *= np.interp(clarity, NEAR_DB, (1, 0))
     by_state[:, -1] *= np.interp(clarity, FAR_DB, (0, 1)) * np.interp(clarity, NEAR_DB, (1, NEAR_ODDS))
     stretches = []
-    for run, state in runs(by_state, CHANGE_SECONDS / HOP_SECONDS, hearing.loudness[frames]):
+    for run, state in _without_islands(runs(by_state, CHANGE_SECONDS / HOP_SECONDS, hearing.loudness[frames])):
         part = slice(frames.start + run.start, frames.start + run.stop)
         heard = scores[run].sum() > min(LEAST_SOUND_SECONDS / HOP_SECONDS, 0.2 * len(scores[run]))
         sound = STATES[state] if heard else Sound.BACKGROUND
@@ -51,6 +52,17 @@ def sounding(estimate: Estimate) -> np.ndarray:
 
 def clarity_db(estimate: Estimate, frames: slice) -> float:
     return float(np.average(estimate.clarity[frames, 1:-1].mean(axis=1), weights=sounding(estimate)[frames] + 1e-3))
+
+
+def _without_islands(found: list[tuple[slice, int]]) -> list[tuple[slice, int]]:
+    """A few words in the middle of music are more likely sung, and go with it."""
+    other, kept = STATES.index(Sound.OTHER), list[tuple[slice, int]]()
+    for run, state in found:
+        if len(kept) > 1 and state == kept[-2][1] == other and run.start - kept[-1][0].start < ISLAND_FRAMES:
+            run = slice(kept[-2][0].start, run.stop)
+            del kept[-2:]
+        kept.append((run, state))
+    return kept
 
 
 def _stops_short(hearing: Hearing, frames: slice) -> bool:
