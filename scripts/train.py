@@ -7,6 +7,7 @@ goes on from the last checkpoint, and the same seed gives the same weights on th
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import cast
 
 import click
 import numpy as np
@@ -36,6 +37,7 @@ KIND_WEIGHTS = {Candidate.RECORDING: 0.75, Candidate.PREDICTION: 1.4, Candidate.
 MUON_RATE, ADAM_RATE = 8e-3, 2e-3
 WARM_STEPS = 60
 COOLING = 0.8  # the share of the steps, at the end, in which the rates fall to nothing
+AVERAGED = 0.45  # the share of the rounds, at the end, whose weights are averaged for the result
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
@@ -73,7 +75,8 @@ def train(
         Muon(inner.values(), MUON_RATE, 0.03),
         torch.optim.AdamW(outer, ADAM_RATE, (0.9, 0.98), weight_decay=0),
     ]
-    parts: list[Model | torch.optim.Optimizer] = [model, *optimisers]
+    mean = torch.optim.swa_utils.AveragedModel(model)
+    parts: list[torch.nn.Module | torch.optim.Optimizer] = [model, mean, *optimisers]
     checkpoint, done = out / "checkpoint.pt", 0
     if checkpoint.exists():
         done, *states = torch.load(checkpoint, weights_only=True)
@@ -98,7 +101,10 @@ def train(
                 optimiser.zero_grad()
             totals = totals + errors.detach() / steps
 
-        np.savez_compressed(out / "part.npz", allow_pickle=False, **model.arrays())
+        if late := number + 1 > (1 - AVERAGED) * rounds:
+            mean.update_parameters(model)
+        result = cast(Model, mean.module) if late else model
+        np.savez_compressed(out / "part.npz", allow_pickle=False, **result.arrays())
         (out / "part.npz").replace(out / "weights.npz")
         torch.save([number + 1, *(part.state_dict() for part in parts)], out / "part.pt")
         (out / "part.pt").replace(checkpoint)

@@ -15,7 +15,7 @@ BINS = 512  # up to 8 kHz
 ALL_TAPS = 48  # over all channels
 RIDGE = 5.0
 LEAST_VARIANCE = 2e-2  # of a bin's mean power
-CHUNK_VALUES = 100_000  # of history at a time, so that it stays in cache
+CHUNK_VALUES = 400_000  # of history at a time, so that it stays in cache
 
 
 class Predicted(NamedTuple):
@@ -49,16 +49,37 @@ def predict(heard: np.ndarray, variance: np.ndarray, *, ridge: float = RIDGE) ->
     early, filter_energy = heard.copy(), 0.0
     for (low, most), high in zip(TAPS.items(), [*TAPS, bins][1:], strict=True):
         taps, high = max(2, min(most, ALL_TAPS // channels)), min(high, bins)
-        past = sliding_window_view(np.pad(present[low:high], ((0, 0), (0, 0), (taps + DELAY - 1, 0))), frames, axis=2)
         chunk = max(1, CHUNK_VALUES // (channels * taps * frames))
         for first in range(low, high, chunk):
             part = slice(first, min(first + chunk, high))
-            history = np.ascontiguousarray(past[first - low :][:chunk, :, :taps]).reshape(-1, channels * taps, frames)
-            weighted = (history.conj() * weights[part]).swapaxes(1, 2)
-            normal = (history @ weighted).astype(np.complex128) + ridge * np.eye(channels * taps)
-            filters = np.linalg.solve(normal.swapaxes(1, 2), (present[part] @ weighted).swapaxes(1, 2))
-            present[part] -= filters.swapaxes(1, 2).astype(np.complex64) @ history
-            filter_energy += energy(filters)
+            filter_energy += _subtract_past(present[part], np.sqrt(weights[part]), taps, ridge)
     early[..., :bins] = present.transpose(1, 2, 0)
     prior = float(np.sum(power(present) * weights) / channels + np.log(variance).sum()) / 2
     return Predicted(early, ridge * filter_energy / (2 * channels), prior)
+
+
+def _subtract_past(z: np.ndarray, scale: np.ndarray, taps: int, ridge: float) -> float:
+    """Subtract from `z` (bins, channels, frames) its prediction, with errors weighed by `scale`. Gives |g|^2.
+
+    Real and imaginary parts are rows of one real matrix. Its Gram matrix takes half the time of the complex one.
+    """
+    (bins, channels, frames), count = z.shape, z.shape[1] * taps
+    parts = np.zeros((bins, 2, channels, taps + DELAY - 1 + frames), np.float32)
+    parts[:, 0, :, -frames:], parts[:, 1, :, -frames:] = z.real, z.imag
+    past = sliding_window_view(parts, frames, axis=3)[:, :, :, :taps]
+    rows = np.multiply(past, scale[:, None, None], order="C").reshape(bins, 2 * count, frames)
+    present = (parts[..., -frames:] * scale[:, None]).reshape(bins, 2 * channels, frames)
+
+    normal = _complex(rows @ rows.swapaxes(1, 2)) + ridge * np.eye(count)
+    g = np.linalg.solve(normal, _complex(rows @ present.swapaxes(1, 2))).swapaxes(1, 2)
+    predicted = np.block([[g.real, -g.imag], [g.imag, g.real]]).astype(np.float32) @ rows
+    predicted /= scale
+    z.real -= predicted[:, :channels]
+    z.imag -= predicted[:, channels:]
+    return energy(np.ascontiguousarray(g))
+
+
+def _complex(products: np.ndarray) -> np.ndarray:
+    """The inner products conj(a) . b, from those of the rows (Re a, Im a) with the rows (Re b, Im b)."""
+    m, n = products.shape[1] // 2, products.shape[2] // 2
+    return products[:, :m, :n] + products[:, m:, n:] + 1j * (products[:, :m, n:] - products[:, m:, :n])

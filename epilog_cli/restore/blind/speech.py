@@ -1,7 +1,7 @@
 """The blind path: the prior guesses the speech, prediction removes what it can, and the prior masks the rest."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ MOST_CHANNELS = 4  # that are predicted from each other; more would leave each t
 MOST_ROUNDS = 4
 LEAST_FRAMES = 60  # fewer cannot tell a filter
 ALIKE_DB = 5  # of clarity
+NEAR_DB = 4, 10  # of clarity: the range over which a voice comes to be close
 RECENT = 12  # frames whose sound a mild room still holds
 ROOM_DOUBT, NOISE_DOUBT = 3.0, 4.0  # how far each may exceed the prior's estimate, in power
 
@@ -35,7 +36,7 @@ class Dried(NamedTuple):
     steps: list[Step]
 
 
-def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], settings: Settings) -> Dried:
+def dry_blind(hearing: Hearing, stretches: Sequence[Stretch], settings: Settings) -> Dried:
     """Only the `stretches` with speech in a room are predicted."""
     spans = _in_one_room(stretches, min(LEAST_FRAMES, len(hearing.power)))
     early, logs = hearing.samples.copy(), list[list[Step]]()
@@ -48,13 +49,15 @@ def dry_blind(hearing: Hearing, stretches: Iterable[Stretch], settings: Settings
     else:
         left, mask = hearing.power, hearing.estimate.speech
     mask = mask[:, : left.shape[1]]
-    if hearing.prior.knows_speech:
-        mask = _within_doubt(mask, left[:, :BINS], hearing)
+    if near := [one for one in stretches if hearing.prior.knows_speech and one.clarity_db > NEAR_DB[0]]:
+        mask, gentle = mask.copy(), _within_doubt(mask, left[:, :BINS], hearing)
+        for one in near:
+            mask[one.frames] += np.interp(one.clarity_db, NEAR_DB, (0, 1)) * (gentle - mask)[one.frames]
     mask = settings.bypass + (1 - settings.bypass) * mask
     return Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
 
 
-def _in_one_room(stretches: Iterable[Stretch], least: int) -> list[range]:
+def _in_one_room(stretches: Sequence[Stretch], least: int) -> list[range]:
     """The spans of `least` frames or more that share a filter: stretches that overlap, or touch and sound alike."""
     spans: list[range] = []
     clarity = math.nan
