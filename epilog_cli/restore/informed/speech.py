@@ -24,9 +24,8 @@ def dry_informed(
     known = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
     result = deconvolve(heard / level, response, match.misfit, settings, known_noise=known, music=music)
     z = frame.analyse(result.samples * (level * response.polarity))[skipped : skipped + frames.stop - frames.start]
-    if match.ceiling is not None and match.doubt is not None:  # the prior cleans what the solver took for speech
+    if match.ceiling is not None:  # the prior cleans what the solver took for speech
         low = z[:, : match.ceiling.shape[1]]
-        found = power(low) + 1e-30
-        gain = np.sqrt(np.minimum(np.maximum(match.ceiling, found - match.doubt) / found, 1))
+        gain = np.sqrt(np.minimum(match.ceiling / (power(low) + 1e-30), 1))
         low *= settings.bypass + (1 - settings.bypass) * gain
     return z, result.logs

@@ -21,11 +21,10 @@ from epilog_cli.restore.listen.trial import BAND_WEIGHTS, Trial, try_rir
 MOST_TRIALS = 3  # RIRs that the prior is shown in one block: those with the deepest imprints
 REACHES = np.array([8, 4, 2])  # bands, from the lowest: after a small move, only the bass still fits
 CHANGE_SECONDS = 0.6  # of certainty that a change of RIR has to win
-MISFIT = 0.5, 0.05, 5e-4  # a polynomial in the share that an inverse leaves: more would blunt the solver on a good RIR
+MISFIT = 0.5, 0.03, 2e-4  # a polynomial in the share that an inverse leaves: more would blunt the solver on a good RIR
 SAY = (-8, 0, 8, 14), (0.35, 0.5, 0.6, 1)  # by the fit in dB: deconvolution's say in magnitudes, beside the blind path
 FIT_OF_DEPTH = (0.2, 0.65), (-5, 18)  # dB
-HEADROOM = 2.0  # of the solution's magnitude over the prior's
-DOUBT = 10.0  # times the noise and the misfit: the most power that the prior may take from the solution
+HEADROOM = 1.8  # of the solution's magnitude over the prior's
 
 
 def matched_stretches(hearing: Hearing, fits: Sequence[Fit], *, forced: bool) -> list[Stretch]:
@@ -93,10 +92,7 @@ def _stretch(hearing: Hearing, trial: Trial, frames: slice, trusted: np.ndarray)
     if known and len(trial.fit.channels) == 1:
         bins = slice(min(BINS, hearing.frame.bins))
         speech = trial.power[frames, bins] * estimate.speech[frames, bins] ** 2
-        errors = hearing.power[frames, bins] * (estimate.noise[frames, bins] ** 2 + left[bins].astype(np.float32))
-        match = match._replace(
-            ceiling=speech * (HEADROOM**2 / trial.colour[bins]), doubt=errors * (DOUBT / trial.colour[bins])
-        )
+        match = match._replace(ceiling=speech * (HEADROOM**2 / trial.colour[bins]))
     noise = noise_level(trial.power[frames] / trial.noise_gain)
     return Stretch(
         frames, sound, sound != Sound.OTHER, estimate.noise[frames], noise, clarity_db(estimate, frames), match

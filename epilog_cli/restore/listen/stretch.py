@@ -13,8 +13,7 @@ class Match(NamedTuple):
 
     `trusted` and `misfit`, the share of the power that it does not explain, have a value for each bin. So has the `say`
     of an RIR that fits only roughly: from 1 down to 0, where the blind path alone would set the magnitudes. Where the
-    prior knows, `ceiling` is the most power that it sees in the source, and `doubt` the most that noise and misfit can
-    add to it. Both are (frames, bins).
+    prior knows, `ceiling` (frames, bins) is the most power that it sees in the source.
     """
 
     fit: Fit
@@ -22,7 +21,6 @@ class Match(NamedTuple):
     misfit: np.ndarray
     say: np.ndarray | None = None
     ceiling: np.ndarray | None = None
-    doubt: np.ndarray | None = None
 
 
 class Stretch(NamedTuple):
