@@ -12,6 +12,7 @@ from epilog_cli.restore.listen.stretch import Stretch
 CROSSOVER_BINS, COLOUR_BINS = 3, 9
 MOST_GAIN = 8.0
 NEAR_GAIN = 1.1  # the scatter of the measured gain from block to block
+OUTBURST, OUTBURST_FRAMES = 3, 63  # times the usual gain in power, over a second
 NOISE_SAY = 0.03  # the share of its power with which noise holds the gain at 1, so that a pause is not turned up
 
 
@@ -48,7 +49,8 @@ class Blend:
         made = power(dry)
         gain, weights = 1.0, (speech / (speech + steady)) ** 2
         if stretch.sound != Sound.BACKGROUND:
-            gain = _gain(speech * weights, made.mean(axis=0) * weights, NOISE_SAY * (steady * weights)[VOICE].sum())
+            found = (_without_outbursts(made, recorded) @ made) / len(made) if informed is not None else made.mean(0)
+            gain = _gain(speech * weights, found * weights, NOISE_SAY * (steady * weights)[VOICE].sum())
         if 1 / self._leeway < gain < self._leeway and informed is not None:
             gain = 1.0
         lacking = np.maximum(self._floor * noise - gain * np.sqrt(made / (recorded + 1e-30)), 0)
@@ -69,6 +71,16 @@ def _agreed(informed: np.ndarray, blind: np.ndarray, say: np.ndarray) -> np.ndar
     ours, theirs = power(informed) + 1e-30, power(blind)
     colour = smooth(ours.mean(axis=0), COLOUR_BINS) / (smooth(theirs.mean(axis=0), COLOUR_BINS) + 1e-30)
     return informed * np.minimum(theirs * colour / ours, 1e6).astype(np.float32) ** ((1 - say) / 2)
+
+
+def _without_outbursts(made: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+    """A weight for each frame of `made` that holds it to the stretch's usual gain.
+
+    A sound that missed the room may begin just before a block ends. It rings, and must not set the voice's level.
+    """
+    ours, theirs = (smooth(values[:, VOICE].sum(axis=1), OUTBURST_FRAMES) + 1e-30 for values in (made, recorded))
+    usual = np.median((ours / theirs)[theirs >= np.median(theirs)])
+    return np.where(ours > OUTBURST * usual * theirs, usual * theirs / ours, 1).astype(np.float32)
 
 
 def _speech_spectrum(recorded: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,10 @@ from scenes import WIDE, chords, decibels, edit, inner, room, si_snr, speech
 from scipy import signal
 
 from epilog_cli import dereverb, dereverb_with_report
+from epilog_cli.prior.features import frame_at
+from epilog_cli.prior.network import Sound
+from epilog_cli.restore.blend import Blend
+from epilog_cli.restore.listen.stretch import Match, Stretch
 
 TALK = speech(WIDE, 20)
 FIRST, SECOND = room(0, rate=WIDE), room(1, rate=WIDE)
@@ -94,6 +98,16 @@ def test_a_drone_under_music_is_not_taken_for_hum():
     drone = np.sin(2 * np.pi * 523 * np.arange(8 * WIDE) / WIDE)
     wet, dry = edit((chords(8) + 2 * drone, FIRST))
     assert si_snr(inner(dereverb(wet, WIDE, FIRST), 0, 8), inner(dry, 0, 8)) > 15
+
+
+def test_ringing_at_the_end_of_a_block_does_not_turn_the_voice_down():
+    frame, voice = frame_at(WIDE), TALK[: 12 * WIDE].astype(np.float32)
+    heard, rung = frame.analyse(voice), frame.analyse(voice + 8 * voice.std() * np.r_[np.zeros(11 * WIDE), chords(1)])
+    match = Match(None, np.ones(frame.bins, bool), np.zeros(frame.bins))
+    stretch = Stretch(slice(0, len(heard)), Sound.SPEECH_IN_ROOM, True, np.zeros(heard.shape), 0, 0, match)
+    blend = Blend(frame, heard, denoise=30, neighbours=False)
+    blend.put(stretch, rung, None)
+    assert decibels(blend.samples(voice, 0)[: 10 * WIDE]) == pytest.approx(decibels(voice[: 10 * WIDE]), abs=1)
 
 
 def test_a_fan_that_starts_costs_the_quiet_half_nothing():

@@ -23,8 +23,9 @@ REACHES = np.array([8, 4, 2])  # bands, from the lowest: after a small move, onl
 CHANGE_SECONDS = 0.6  # of certainty that a change of RIR has to win
 MISFIT = 0.5, 0.03, 2e-4  # a polynomial in the share that an inverse leaves: more would blunt the solver on a good RIR
 SAY = (-8, 0, 8, 14), (0.35, 0.5, 0.6, 1)  # by the fit in dB: deconvolution's say in magnitudes, beside the blind path
+BASS_BINS, WEAK = 7, 0.3  # up to 200 Hz; of a unit gain
 FIT_OF_DEPTH = (0.2, 0.65), (-5, 18)  # dB
-HEADROOM = 1.8  # of the solution's magnitude over the prior's
+HEADROOM = (24, 38), (1.8, 4)  # by the SNR in dB: of the solution's magnitude over the prior's, which errs too
 
 
 def matched_stretches(hearing: Hearing, fits: Sequence[Fit], *, forced: bool) -> list[Stretch]:
@@ -88,11 +89,18 @@ def _stretch(hearing: Hearing, trial: Trial, frames: slice, trusted: np.ndarray)
     known = sound != Sound.OTHER and hearing.prior.knows_speech
     rough = known and by_band @ BAND_WEIGHTS < SAY[0][-1]
     say = np.interp(fit_db, *SAY).astype(np.float32) if rough else None
-    match = Match(trial.fit, trusted, np.polyval(MISFIT, left) + min(trial.fit.missing, 0.1) / 2, say)
+    misfit = np.polyval(MISFIT, left) + min(trial.fit.missing, 0.1) / 2
+    if known:  # noise that comes and goes escapes the solver's estimate, and would grow where the RIR is weak
+        heard = hearing.power[frames, :BASS_BINS]
+        share = np.sum(heard * estimate.noise[frames, :BASS_BINS] ** 2, axis=0) / (heard.sum(axis=0) + 1e-30)
+        misfit[:BASS_BINS] += share * np.maximum(1 - trial.colour[:BASS_BINS] / WEAK, 0)
+    match = Match(trial.fit, trusted, misfit, say)
     if known and len(trial.fit.channels) == 1:
         bins = slice(min(BINS, hearing.frame.bins))
         speech = trial.power[frames, bins] * estimate.speech[frames, bins] ** 2
-        match = match._replace(ceiling=speech * (HEADROOM**2 / trial.colour[bins]))
+        heard = hearing.power[frames, bins]
+        snr_db = 10 * np.log10((heard.sum() + 1e-30) / (np.vdot(heard, estimate.noise[frames, bins] ** 2) + 1e-30))
+        match = match._replace(ceiling=speech * (float(np.interp(snr_db, *HEADROOM)) ** 2 / trial.colour[bins]))
     noise = noise_level(trial.power[frames] / trial.noise_gain)
     return Stretch(
         frames, sound, sound != Sound.OTHER, estimate.noise[frames], noise, clarity_db(estimate, frames), match
