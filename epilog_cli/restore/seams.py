@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 BLOCK_SECONDS = 20.0
+HIGH_RATE, HIGH_RATE_SECONDS = 40_000, 14.0  # shorter blocks, so that two workers stay within 500 MB at 48 kHz
 FADE_SECONDS = 0.1
 CONTEXT_SECONDS = 1.25  # on each side at least, as judgement and solution are poorer near a block's edges
 
@@ -25,7 +26,8 @@ class Span(NamedTuple):
 def cut(frames: int, rate: int, tail: int) -> list[Span]:
     """Blocks that are equally long with their context, and so share FFT lengths. A long `tail` makes both longer."""
     context = max(round(CONTEXT_SECONDS * rate), tail)
-    count = max(1, math.ceil(frames / max(BLOCK_SECONDS * rate, 6 * tail)))
+    seconds = BLOCK_SECONDS if rate < HIGH_RATE else HIGH_RATE_SECONDS
+    count = max(1, math.ceil(frames / max(seconds * rate, 6 * tail)))
     fade = round(FADE_SECONDS * rate)
     joins = [context + (frames - 2 * context - fade) * k // count for k in range(1, count)]
     spans = []
