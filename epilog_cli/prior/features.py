@@ -1,6 +1,6 @@
-"""What the network sees. Training and use share this code.
+"""What the networks see. Training and use share this code.
 
-It compares two power spectrograms: the recording, and a candidate for the dry sound that a linear filter made of it.
+They compare two power spectrograms: the recording, and a candidate for the dry sound that a linear filter made of it.
 Both are measured against the recording's running level in each bin, so gain, colour and a loud neighbour do not matter.
 Arrays here are (bins, frames).
 """
@@ -21,16 +21,16 @@ LEVEL_STEPS = 47  # 3 s
 LEVEL_EXPONENT = 0.3  # of power, so that the level follows neither the pauses nor the peaks
 DEPTH = 1e-8  # of the running mean power: what lies below counts as silence
 SHAPE_BINS = 4
-FRAME_INPUTS = 2 * BINS + BINS // SHAPE_BINS + 2
-BIN_INPUTS = 13
+LISTENER_INPUTS = 2 * BINS + BINS // SHAPE_BINS + 1, 13  # by frame and by bin
+MASKER_INPUTS = 3 * BINS + BINS // SHAPE_BINS, 17
+LEAST_GUESS, LEAST_TAIL = 0.02, -4  # a gain, and a log magnitude
 
 
 class Candidate(IntEnum):
-    """Where the candidate comes from."""
+    """Where the listener's candidate comes from."""
 
     RECORDING = 0
-    PREDICTION = 1
-    INVERSE = 2
+    INVERSE = 1
 
 
 class Levelled(NamedTuple):
@@ -49,7 +49,7 @@ class Levelled(NamedTuple):
 
 
 def frame_at(rate: int) -> Stft:
-    """The network's frame at any rate. Its bins are as wide as at 16 kHz, to within a few per cent."""
+    """The networks' frame at any rate. Its bins are as wide as at 16 kHz, to within a few per cent."""
     hop = fft.fast_length(max(2, round(0.985 * HOP_SECONDS * rate)))
     return Stft(2 * hop, hop)
 
@@ -65,24 +65,38 @@ def levelled(power: np.ndarray) -> Levelled:
     return Levelled(log, level, floor)
 
 
-def inputs(heard: Levelled, x: np.ndarray, kind: Candidate) -> tuple[np.ndarray, np.ndarray]:
-    """The inputs of each frame (FRAME_INPUTS, frames) and of each bin (BIN_INPUTS, BINS, frames).
+def listener_inputs(heard: Levelled, x: np.ndarray, kind: Candidate) -> tuple[np.ndarray, np.ndarray]:
+    """The inputs of each frame (inputs, frames) and of each bin (inputs, BINS, frames).
 
     `x` is the candidate, measured against `heard`.
     """
-    y, level, frames = heard.log, heard.level, x.shape[1]
-    shape = level.reshape(-1, SHAPE_BINS, level.shape[1]).max(axis=1)
-    shape = _held(np.maximum(shape - shape.max(axis=0), -9) * 0.4 + 1)
-    flags = np.zeros((2, frames), np.float32)
-    flags[0], flags[1] = kind == Candidate.PREDICTION, kind == Candidate.INVERSE
-    by_frame = np.concatenate([x, y, shape, flags])
+    flag = np.full((1, x.shape[1]), kind == Candidate.INVERSE, np.float32)
+    return np.concatenate([x, heard.log, _shape(heard), flag]), _by_bin(heard, x, LISTENER_INPUTS[1])
 
+
+def masker_inputs(heard: Levelled, x: np.ndarray, tail: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for what prediction leaves, with the `tail` that it took away and the listener's `guess` at a gain."""
+    by_bin = _by_bin(heard, x, MASKER_INPUTS[1])
+    by_bin[-4], by_bin[-3] = 0.5 * np.log(_arranged(guess) + LEAST_GUESS) + 0.5, np.maximum(tail, LEAST_TAIL)
+    padded = np.pad(by_bin[-4:-2], ((0, 0), (1, 1), (1, 1)), "edge")
+    by_bin[-2], by_bin[-1] = padded[0, 1:-1, :-2] + padded[0, 1:-1, 2:], padded[1, :-2, 1:-1] + padded[1, 2:, 1:-1]
+    return np.concatenate([x, heard.log, _shape(heard), by_bin[-4]]), by_bin
+
+
+def _shape(heard: Levelled) -> np.ndarray:
+    shape = heard.level.reshape(-1, SHAPE_BINS, heard.level.shape[1]).max(axis=1)
+    return _held(np.maximum(shape - shape.max(axis=0), -9) * 0.4 + 1)
+
+
+def _by_bin(heard: Levelled, x: np.ndarray, count: int) -> np.ndarray:
+    """Each bin's neighbourhood, in an array with room for a `count` of inputs."""
+    y, level, frames = heard.log, heard.level, x.shape[1]
     wide_x, wide_y = np.pad(x, ((2, 2), (5, 3)), "edge"), np.pad(y, ((0, 0), (3, 2)), "edge")
 
     def near(later: int, higher: int = 0) -> np.ndarray:
         return wide_x[2 + higher : 2 + higher + BINS, 5 + later : 5 + later + frames]
 
-    by_bin = np.empty((BIN_INPUTS, BINS, frames), np.float32)
+    by_bin = np.empty((count, BINS, frames), np.float32)
     by_bin[0], by_bin[1], by_bin[2], by_bin[3] = x, near(-1), near(1), y
     pairs = [(near(-2), near(-3)), (near(-4), near(-5)), (near(2), near(3))]
     pairs += [(near(0, -1), near(0, 1)), (near(0, -2), near(0, 2))]
@@ -91,7 +105,7 @@ def inputs(heard: Levelled, x: np.ndarray, kind: Candidate) -> tuple[np.ndarray,
         np.add(first, second, out=row)
     by_bin[11] = _held(_running(_pooled(y)))  # near 0 where the bin is steady
     by_bin[12] = _held(level - uniform_filter1d(level, 9, axis=0))  # high for hum
-    return by_frame, by_bin
+    return by_bin
 
 
 def _arranged(power: np.ndarray) -> np.ndarray:

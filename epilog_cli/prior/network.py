@@ -1,22 +1,21 @@
-"""The network, on NumPy. `scripts/training/model.py` is its twin on PyTorch.
+"""The trained prior: two networks on NumPy. `scripts/training/networks.py` has their twins on PyTorch.
 
-A trunk of gated residual blocks looks both ways in time: three at the frame rate, four at a quarter of it, and three
-more at the frame rate. It steers a small network that every bin runs on its own neighbourhood.
+The listener says what is heard and guesses the speech. The masker finishes the blind path, after prediction.
 """
 
-from collections.abc import Mapping
 from enum import IntEnum
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from epilog_cli.prior.features import BINS, STRIDE, Candidate, Levelled, inputs
+from epilog_cli.prior.features import BINS, Candidate, Levelled, listener_inputs, masker_inputs
+from epilog_cli.prior.layers import GROUPS, HIDDEN, Layers
 
-WEIGHTS = Path(__file__).with_name("weights.npz")
-DILATIONS = {"early": (1, 2, 4), "slow": (1, 2, 4, 8), "late": (1, 3, 1)}
-GROUPS, HIDDEN = 32, 10  # of bins that are steered alike, and the units that each bin has
+WEIGHTS = Path(__file__).parent
+LISTENER_DILATIONS = {"early": (1, 2, 4), "slow": (1, 2, 4, 8), "late": (1, 3, 1)}
+MASKER_DILATIONS = LISTENER_DILATIONS | {"slow": (1, 2, 4, 8, 16, 1)}
 MOST_GAIN = 2.5
 BAND_EDGES = (0, 200, 350, 600, 1000, 1700, 2800, 4500, 8000)  # Hz
 BANDS = len(BAND_EDGES) - 1
@@ -32,7 +31,7 @@ class Sound(IntEnum):
     OTHER = 3
 
 
-OUTPUTS = (BINS, GROUPS * HIDDEN, GROUPS * HIDDEN, GROUPS, len(Sound), BANDS, BANDS)
+OUTPUTS = (GROUPS, len(Sound), BANDS, BANDS)  # the listener's, beside the speech
 
 
 class Estimate(NamedTuple):
@@ -55,70 +54,57 @@ class Prior(Protocol):
 
     knows_speech: bool
 
-    def __call__(self, heard: Levelled, candidate: np.ndarray, kind: Candidate) -> Estimate: ...
-
-
-class Network:
-    knows_speech = True
-
-    def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
-        self._weights = {name: values.astype(np.float32) for name, values in weights.items()}
-
     def __call__(self, heard: Levelled, candidate: np.ndarray, kind: Candidate) -> Estimate:
         """`candidate` is a power spectrogram (frames, bins). The gains have BINS bins, whatever that has."""
+
+    def mask(self, heard: Levelled, early: np.ndarray, tail: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """The gain that leaves the dry sound of the `early` power that prediction left.
+
+        `tail` is the power of what it took away, and `guess` the gain that was estimated for the recording itself.
+        """
+
+
+class Networks:
+    """Those whose weights are in a `folder`. The files hold plain arrays, and cannot run code."""
+
+    knows_speech = True
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def __call__(self, heard: Levelled, candidate: np.ndarray, kind: Candidate) -> Estimate:
         x = heard.log if kind == Candidate.RECORDING else heard.measure(candidate)
-        speech, noise, sounds, clarity, fit = self.logits(*inputs(heard, x, kind))
+        speech, noise, sounds, clarity, fit = self.logits(*listener_inputs(heard, x, kind))
         sounds = np.exp(sounds - sounds.max(axis=0))
         parts = _sigmoid(speech, MOST_GAIN), _sigmoid(noise, 1), sounds / sounds.sum(axis=0), 10 * clarity, 10 * fit
         return Estimate(*(np.ascontiguousarray(part[:, : len(candidate)].T) for part in parts))
 
+    def mask(self, heard: Levelled, early: np.ndarray, tail: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        speech = self.masker(*masker_inputs(heard, heard.measure(early), heard.measure(tail), guess))[0]
+        return np.ascontiguousarray(_sigmoid(speech, MOST_GAIN)[:, : len(early)].T)
+
     def logits(self, by_frame: np.ndarray, by_bin: np.ndarray) -> tuple[np.ndarray, ...]:
         """The parts of an `Estimate` before their last function, with a column for each frame."""
-        frames = by_frame.shape[1]
-        state = self._blocks("early", self._linear("first", by_frame))
-        pooled = np.mean([state[:, k::STRIDE] for k in range(STRIDE)], axis=0)
-        state += np.repeat(self._blocks("slow", pooled.copy()) - pooled, STRIDE, axis=1)
-        outputs = self._linear("last", _normalised(self._blocks("late", state)))
-        speech, shifts, gates, noise, *by_band = np.split(outputs, np.cumsum(OUTPUTS[:-1]))
+        speech, units, others = self.listener(by_frame, by_bin)
+        noise, *by_band = np.split(others, np.cumsum(OUTPUTS[:-1]))
+        units[-1] += np.tensordot(self.listener.weights["to_noise"], units[:HIDDEN], 1) + noise[:, None]
+        return speech, units[-1].reshape(BINS, -1), *by_band
 
-        units = (self._weights["local"] @ by_bin.reshape(len(by_bin), -1)).reshape(HIDDEN + 2, GROUPS, -1, frames)
-        hidden = units[:HIDDEN]
-        hidden += shifts.reshape(HIDDEN, GROUPS, 1, frames)
-        np.maximum(hidden, 0, out=hidden)
-        units[-2] += np.einsum("hgbt,hgt->gbt", hidden, gates.reshape(HIDDEN, GROUPS, frames))
-        units[-1] += np.tensordot(self._weights["to_noise"], hidden, 1) + noise[:, None]
-        return speech + units[-2].reshape(BINS, frames), units[-1].reshape(BINS, frames), *by_band
+    @cached_property
+    def listener(self) -> Layers:
+        with np.load(self._folder / "listener.npz", allow_pickle=False) as weights:
+            return Layers(weights, LISTENER_DILATIONS)
 
-    def _blocks(self, stage: str, state: np.ndarray) -> np.ndarray:
-        for index, step in enumerate(DILATIONS[stage]):
-            name = f"{stage}.{index}"
-            wide = self._weights[f"{name}.widen"] @ _normalised(state)
-            before, now, after, bias = self._weights[f"{name}.taps"][:, :, None]
-            mixed = now * wide
-            mixed += bias
-            mixed[:, step:] += before * wide[:, :-step]
-            mixed[:, :-step] += after * wide[:, step:]
-            gate, value = np.split(mixed, 2)
-            np.maximum(gate, 0, out=gate)
-            gate *= value
-            state += self._weights[f"{name}.narrow"] @ gate
-        return state
-
-    def _linear(self, name: str, values: np.ndarray) -> np.ndarray:
-        result = self._weights[f"{name}.weight"] @ values
-        result += self._weights[f"{name}.bias"][:, None]
-        return result
+    @cached_property
+    def masker(self) -> Layers:
+        with np.load(self._folder / "masker.npz", allow_pickle=False) as weights:
+            return Layers(weights, MASKER_DILATIONS)
 
 
 @cache
-def trained() -> Network:
-    """The network that ships with the package. Its file holds plain arrays, and cannot run code."""
-    with np.load(WEIGHTS, allow_pickle=False) as weights:
-        return Network(weights)
-
-
-def _normalised(state: np.ndarray) -> np.ndarray:
-    return state * (np.einsum("ct,ct->t", state, state) / np.float32(len(state)) + np.float32(1e-5)) ** -0.5
+def trained() -> Networks:
+    """The networks that ship with the package."""
+    return Networks(WEIGHTS)
 
 
 def _sigmoid(logits: np.ndarray, top: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A prior without trained weights. It answers the network's questions by rules of thumb about speech and rooms."""
+"""A prior without trained weights. It answers the networks' questions by rules of thumb about speech and rooms."""
 
 import math
 
@@ -26,21 +26,23 @@ class Rules:
     knows_speech = False
 
     def __call__(self, heard: Levelled, candidate: np.ndarray, kind: Candidate) -> Estimate:
-        frames, level = len(candidate), np.repeat(heard.level, STRIDE, axis=1)
-        recorded = np.exp(2 * (heard.log + level)).T[:frames]
+        frames = len(candidate)
+        recorded = _power(heard, heard.log)[:frames]
         floor = smooth(quantile(recorded, 0.05), 3).astype(np.float32) / -math.log1p(-0.05)
         floor = np.minimum(floor, recorded.mean(axis=0))
         noise = np.sqrt(np.minimum(floor / (uniform_filter1d(recorded, 3, axis=0).clip(0) + 1e-30), 1))
         sounds, linger = _sounds(recorded, floor), linger_of(recorded)
         clarity = np.full((frames, len(BAND_EDGES) - 1), -10 * math.log10(linger + 1e-6) - 10, np.float32)
         clarity = np.clip(clarity, *CLARITY_DB)
-        fit, speech = clarity, np.ones_like(recorded)
+        fit = clarity
         if kind == Candidate.INVERSE:
             fit = clarity + DB_PER_NAT * (_density(heard.log) - _density(heard.measure(candidate)))[:frames]
             fit[sounds[:, Sound.OTHER] > 0] = CLARITY_DB[0]  # held notes are sparse either way: the imprint decides
-        elif kind == Candidate.PREDICTION:
-            speech = _tail_gain(np.exp(2 * (heard.measure(candidate) + level)).T[:frames], linger)
-        return Estimate(speech, noise, sounds, clarity, fit)
+        return Estimate(np.ones_like(recorded), noise, sounds, clarity, fit)
+
+    def mask(self, heard: Levelled, early: np.ndarray, tail: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        recorded, left = (_power(heard, log)[: len(early)] for log in (heard.log, heard.measure(early)))
+        return _tail_gain(left, linger_of(recorded))
 
 
 def decay_seconds(power: np.ndarray) -> float | None:
@@ -48,6 +50,10 @@ def decay_seconds(power: np.ndarray) -> float | None:
     linger = linger_of(power)
     # The direct sound's end makes the first 0.1 s of a fall steeper than the rest, by about a third.
     return 1.3 * LAG * HOP_SECONDS * -6 / math.log10(min(linger, 0.5)) if linger else None
+
+
+def _power(heard: Levelled, log: np.ndarray) -> np.ndarray:
+    return np.exp(2 * (log + np.repeat(heard.level, STRIDE, axis=1))).T
 
 
 def _falls(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

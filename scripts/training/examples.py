@@ -1,5 +1,7 @@
-"""From a simulated recording to what the network is shown, and what it should answer."""
+"""From a simulated recording to what a network is shown, and what it should answer."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +10,22 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import coarsen, faded, smooth
-from epilog_cli.prior.features import BINS, STRIDE, Candidate, Levelled, frame_at, inputs, levelled
-from epilog_cli.prior.network import BAND_EDGES, CLARITY_DB, Network, Sound
+from epilog_cli.prior.features import (
+    BINS,
+    STRIDE,
+    Candidate,
+    Levelled,
+    frame_at,
+    levelled,
+    listener_inputs,
+    masker_inputs,
+)
+from epilog_cli.prior.network import BAND_EDGES, CLARITY_DB, Networks, Sound
 from epilog_cli.restore.blind.predict import predict, prediction_frame
 from epilog_cli.room.transfer import Transfer
 from training.chance import RATE, Chance
 from training.rooms import DIRECT, TAPS
-from training.scenes import Scene, Take
+from training.scenes import Material, Scene, Take, scene
 
 FRAME, LONG_FRAME = frame_at(RATE), prediction_frame(RATE)
 FRAMES = 256  # in one row of a batch
@@ -23,82 +34,83 @@ EARLY = np.interp(TIME, (-0.02, -0.01, 0.03, 0.06), (0, 1, 1, 0)).astype(np.floa
 DIRECT_PART = np.interp(TIME, (-0.008, -0.004, 0.006, 0.014), (0, 1, 1, 0)).astype(np.float32)
 
 
-class Answers(NamedTuple):
-    """Log magnitudes (BINS, frames) on the recording's running level, then labels with a column for each frame."""
-
-    speech: np.ndarray
-    noise: np.ndarray
-    sound: np.ndarray
-    clarity: np.ndarray
-    fit: np.ndarray
-
-
 class Example(NamedTuple):
+    """A recording as `heard`, a function that makes a network's `inputs`, and the `answers`.
+
+    Those have a column for each frame, and spectrograms are log magnitudes on the recording's running level.
+    """
+
     heard: Levelled
-    candidate: np.ndarray
-    kind: Candidate
-    answers: Answers
+    inputs: Callable[[], tuple[np.ndarray, np.ndarray]]
+    answers: tuple[np.ndarray, ...]
 
     def row(self, chance: Chance) -> tuple[np.ndarray, ...]:
-        """FRAMES of it: the two inputs, each bin's level, the kind, and the answers. The ends come up often."""
-        spare = (self.candidate.shape[1] - FRAMES) // STRIDE
+        """FRAMES of it: the two inputs, each bin's level, and the answers. The ends come up often."""
+        spare = (self.heard.log.shape[1] - FRAMES) // STRIDE
         first = STRIDE * int(np.clip(chance.integers(-spare // 4, spare * 5 // 4 + 1), 0, spare))
-        level, kind = np.repeat(self.heard.level, STRIDE, axis=1), np.full(self.candidate.shape[1], self.kind)
-        whole = (*inputs(self.heard, self.candidate, self.kind), level, kind, *self.answers)
+        whole = (*self.inputs(), np.repeat(self.heard.level, STRIDE, axis=1), *self.answers)
         return tuple(part[..., first : first + FRAMES] for part in whole)
 
 
-def examples(chance: Chance, scene: Scene, network: Network) -> list[Example]:
-    """The recording by itself, and perhaps with its prediction by way of `network`, and with its RIR's inverse."""
-    y, takes = scene.recording, scene.takes
-    spectrogram = FRAME.analyse(y)
-    heard, noise = levelled(power(spectrogram)), _power(scene.noise)
-    responses = [fft.rfft(np.roll(np.pad(take.response, (0, TAPS)), -DIRECT)) for take in takes]
-    dry = [_power(take.dry) for take in takes]
+class Truth:
+    """What is known of a `scene`: the `responses` of its takes, and the `owner` and the `sound` of each frame."""
 
-    def target(through: list[np.ndarray], others: np.ndarray) -> np.ndarray:
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.heard, self.noise = scene, levelled(_power(scene.recording)), _power(scene.noise)
+        self._dry = [_power(take.dry) for take in scene.takes]
+        self.responses = [fft.rfft(np.roll(np.pad(take.response, (0, TAPS)), -DIRECT)) for take in scene.takes]
+        self.others = sum((take.heard for take in scene.takes if take.sound == Sound.OTHER), np.zeros_like(scene.noise))
+        self.owner, self.sound = _owners(scene.takes, self._dry, self.noise, self.heard.log.shape[1])
+
+    def target(self, through: list[np.ndarray], others: np.ndarray) -> np.ndarray:
         """Speech is wanted dry, in the colour of its early sound. `others` is wanted as it is."""
         wanted = _power(others)
-        for take, source, response in zip(takes, dry, through, strict=True):
+        for take, source, response in zip(self.scene.takes, self._dry, through, strict=True):
             if take.sound != Sound.OTHER:
                 wanted += source * smooth(coarsen(power(fft.rfft(fft.irfft(response) * EARLY)), FRAME.bins), 5)
-        return heard.measure(wanted)
+        return self.heard.measure(wanted)
 
-    others = sum((take.heard for take in takes if take.sound == Sound.OTHER), np.zeros_like(y))
-    owner, sound = _owners(takes, dry, noise, heard.log.shape[1])
-    clarity = np.array([_clarity(response) for response in responses]).T[:, owner]
-    answers = Answers(target(responses, others), heard.measure(noise), sound, clarity, clarity)
-    made = [Example(heard, heard.log, Candidate.RECORDING, answers)]
 
-    if np.mean(sound == Sound.SPEECH_IN_ROOM) > 0.3 and chance.happens(0.8):
-        spectrogram[:, :BINS] *= network(heard, spectrogram.real, Candidate.RECORDING).speech
-        variance = _power(FRAME.synthesise(spectrogram, len(y)), long=True)
-        early = LONG_FRAME.synthesise(predict(LONG_FRAME.analyse(y[None]), variance).early[0], len(y))
-        made.append(Example(heard, heard.measure(_power(early)), Candidate.PREDICTION, answers))
+def for_listener(material: Material, chance: Chance) -> list[Example]:
+    """A new recording by itself, and perhaps with its RIR's inverse."""
+    truth = Truth(scene(chance, material))
+    y, rir, heard, noise = truth.scene.recording, truth.scene.rir, truth.heard, truth.heard.measure(truth.noise)
+    clarity = np.array([_clarity(response) for response in truth.responses]).T[:, truth.owner]
 
+    def example(kind: Candidate, x: np.ndarray, speech: np.ndarray, fit: np.ndarray) -> Example:
+        answers = speech, noise, np.full(len(truth.sound), kind), truth.sound, clarity, fit
+        return Example(heard, partial(listener_inputs, heard, x, kind), answers)
+
+    made = [example(Candidate.RECORDING, heard.log, truth.target(truth.responses, truth.others), clarity)]
     if chance.happens(0.65):
         size = fft.next_fast_len(len(y) + TAPS, real=True)
-        inverse, given = (
-            Transfer(scene.rir[None], DIRECT, size, 513).flat_inverse[0],
-            Transfer(scene.rir[None], DIRECT, 2 * TAPS, 513),
-        )
-        x, others = fft.irfft(fft.rfft(np.stack([faded(y, 80), others]), size) * inverse, size)[:, : len(y)]
-        inverse = given.flat_inverse[0]
-        shortfall = given.gain[0] ** 0.5 * (1 / (given.fine[0] + 1e-9) ** 0.5) - given.spectrum[0] * inverse
-        left = [response * inverse for response in responses]
-        scale = [_gain(through, given.spectrum[0] * inverse) for through in left]
-        fit = np.array([_clarity(through + gain * shortfall) for through, gain in zip(left, scale, strict=True)]).T[
-            :, owner
-        ]
-        made.append(
-            Example(
-                heard,
-                heard.measure(_power(x)),
-                Candidate.INVERSE,
-                answers._replace(speech=target(left, others), fit=fit),
-            )
-        )
+        inverse = Transfer(rir[None], DIRECT, size, 513).flat_inverse[0]
+        x, others = fft.irfft(fft.rfft(np.stack([faded(y, 80), truth.others]), size) * inverse, size)[:, : len(y)]
+        given = Transfer(rir[None], DIRECT, 2 * TAPS, 513)
+        undone = given.spectrum[0] * given.flat_inverse[0]
+        shortfall = given.gain[0] ** 0.5 * (1 / (given.fine[0] + 1e-9) ** 0.5) - undone
+        left = [response * given.flat_inverse[0] for response in truth.responses]
+        fit = np.array([_clarity(through + _gain(through, undone) * shortfall) for through in left]).T[:, truth.owner]
+        made.append(example(Candidate.INVERSE, heard.measure(_power(x)), truth.target(left, others), fit))
     return made
+
+
+def for_masker(material: Material, networks: Networks, chance: Chance) -> list[Example]:
+    """A new recording of speech in a room, with its prediction by way of the listener in `networks`."""
+    truth = Truth(scene(chance, material))
+    if np.mean(truth.sound == Sound.SPEECH_IN_ROOM) <= 0.3:
+        return for_masker(material, networks, chance)
+    return [_predicted(truth.scene.recording, truth.heard, truth.target(truth.responses, truth.others), networks)]
+
+
+def _predicted(y: np.ndarray, heard: Levelled, target: np.ndarray, networks: Networks) -> Example:
+    spectrogram = FRAME.analyse(y)
+    guess = networks(heard, power(spectrogram), Candidate.RECORDING).speech
+    spectrogram[:, :BINS] *= guess
+    variance = _power(FRAME.synthesise(spectrogram, len(y)), long=True)
+    early = LONG_FRAME.synthesise(predict(LONG_FRAME.analyse(y[None]), variance).early[0], len(y))
+    x, tail = heard.measure(_power(early)), heard.measure(_power(y - early))
+    return Example(heard, partial(masker_inputs, heard, x, tail, guess), (target,))
 
 
 def _power(x: np.ndarray, *, long: bool = False) -> np.ndarray:

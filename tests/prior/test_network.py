@@ -3,31 +3,44 @@ import pytest
 from scenes import WIDE, record, room, speech
 
 from epilog_cli.dsp.energy import power
-from epilog_cli.prior.features import BINS, Candidate, frame_at, inputs, levelled
+from epilog_cli.prior.features import BINS, Candidate, frame_at, levelled, listener_inputs, masker_inputs
 from epilog_cli.prior.network import WEIGHTS, trained
 
 HEARD = power(frame_at(WIDE).analyse(record(speech(WIDE), room(rate=WIDE)).astype(np.float32)))
 
 
 def test_the_weights_are_small_plain_arrays():
-    assert WEIGHTS.stat().st_size < 5_000_000
-    with np.load(WEIGHTS, allow_pickle=False) as weights:
-        assert {weights[name].dtype for name in weights} == {np.dtype(np.float16)}
+    paths = list(WEIGHTS.glob("*.npz"))
+    assert len(paths) == 2
+    assert sum(path.stat().st_size for path in paths) < 5_000_000
+    for path in paths:
+        with np.load(path, allow_pickle=False) as weights:
+            assert {weights[name].dtype for name in weights} == {np.dtype(np.float16)}
+
+
+def on_pytorch(name, given):
+    torch = pytest.importorskip("torch")
+    from training import networks
+
+    model = getattr(networks, name.title())()
+    with np.load(WEIGHTS / f"{name}.npz") as weights:
+        model.load_state_dict({key: torch.from_numpy(weights[key]).float() for key in weights})
+    with torch.no_grad():
+        return model(*(torch.from_numpy(part).unsqueeze(-2) for part in given))
 
 
 @pytest.mark.parametrize("kind", list(Candidate))
-def test_numpy_gives_what_pytorch_gives(kind):
-    torch = pytest.importorskip("torch")
-    from training.model import Model
-
-    model, heard = Model(), levelled(HEARD)
-    with np.load(WEIGHTS) as weights:
-        model.load_state_dict({name: torch.from_numpy(weights[name]).float() for name in weights})
-    given = inputs(heard, heard.measure(np.roll(HEARD, 1, axis=0)), kind)
-    with torch.no_grad():
-        expected = model(*(torch.from_numpy(part).unsqueeze(-2) for part in given))
-    for found, wanted in zip(trained().logits(*given), expected, strict=True):
+def test_the_listener_on_numpy_gives_what_pytorch_gives(kind):
+    heard = levelled(HEARD)
+    given = listener_inputs(heard, heard.measure(np.roll(HEARD, 1, axis=0)), kind)
+    for found, wanted in zip(trained().logits(*given), on_pytorch("listener", given), strict=True):
         np.testing.assert_allclose(found, wanted.squeeze(-2), atol=2e-3)
+
+
+def test_the_masker_on_numpy_gives_what_pytorch_gives():
+    heard, guess = levelled(HEARD), np.random.default_rng(0).random(HEARD.shape)
+    given = masker_inputs(heard, heard.measure(HEARD / 2), heard.measure(np.roll(HEARD, 3, axis=0) / 4), guess)
+    np.testing.assert_allclose(trained().masker(*given)[0], on_pytorch("masker", given).squeeze(-2), atol=2e-3)
 
 
 @pytest.mark.parametrize("gain", [1e-8, 1e8])

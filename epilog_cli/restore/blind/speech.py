@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from epilog_cli.dsp.energy import energy, power
 from epilog_cli.dsp.spectra import carried_up
-from epilog_cli.prior.features import BINS, Candidate
+from epilog_cli.prior.features import BINS
 from epilog_cli.prior.network import BAND_EDGES, Sound
 from epilog_cli.restore.blind.predict import predict, prediction_frame
 from epilog_cli.restore.blind.variance import Epilog, Learned
@@ -20,10 +20,9 @@ from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
 
 MOST_CHANNELS = 4  # that are predicted from each other; more would leave each too short a history
-MOST_ROUNDS = 4
 LEAST_FRAMES = 60  # fewer cannot tell a filter
 ALIKE_DB = 5  # of clarity
-NEAR_DB = 4, 10  # of clarity: the range over which a voice comes to be close
+CLOSE_DB = 4, 10  # of clarity: the range over which a voice comes to be close
 RECENT = 12  # frames whose sound a mild room still holds
 ROOM_DOUBT, NOISE_DOUBT = 3.0, 4.0  # how far each may exceed the prior's estimate, in power
 
@@ -41,18 +40,21 @@ def dry_blind(hearing: Hearing, stretches: Sequence[Stretch], settings: Settings
     spans = _in_one_room(stretches, min(LEAST_FRAMES, len(hearing.power)))
     early, logs = hearing.samples.copy(), list[list[Step]]()
     if spans:
-        left = np.zeros_like(hearing.power)
+        left, tail = np.zeros_like(hearing.power), np.zeros_like(hearing.power[:, :BINS])
         for rows in np.array_split(np.arange(len(early)), -(-len(early) // MOST_CHANNELS)):
             early[rows] = _predicted(hearing, rows, spans, settings, logs)
-            left += power(hearing.frame.analyse(early[rows] * hearing.gains[rows, None])).sum(axis=0) / len(early)
-        mask = hearing.compare(left, Candidate.PREDICTION).speech
+        for row, share in enumerate(hearing.gains**2 / len(early)):
+            spectrogram = hearing.frame.analyse(early[row])
+            left += share * power(spectrogram)
+            tail += share * power(hearing.spectrogram(row)[:, :BINS] - spectrogram[:, :BINS])
+        mask = hearing.mask(left, tail)
     else:
         left, mask = hearing.power, hearing.estimate.speech
     mask = mask[:, : left.shape[1]]
-    if near := [one for one in stretches if hearing.prior.knows_speech and one.clarity_db > NEAR_DB[0]]:
+    if near := [one for one in stretches if hearing.prior.knows_speech and one.clarity_db > CLOSE_DB[0]]:
         mask, gentle = mask.copy(), _within_doubt(mask, left[:, :BINS], hearing)
         for one in near:
-            mask[one.frames] += np.interp(one.clarity_db, NEAR_DB, (0, 1)) * (gentle - mask)[one.frames]
+            mask[one.frames] += np.interp(one.clarity_db, CLOSE_DB, (0, 1)) * (gentle - mask)[one.frames]
     mask = settings.bypass + (1 - settings.bypass) * mask
     return Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
 
@@ -95,11 +97,12 @@ def _predicted(
         masked = np.stack([hearing.spectrogram(row) for row in rows])
         masked[..., :BINS] *= hearing.estimate.speech[:, : masked.shape[2]]
         guess = frame.analyse(hearing.frame.synthesise(masked, count) * gains)
-    for start, stop in ((span.start, span.stop) for span in spans):
+    for span in spans:
+        start, stop = span.start, span.stop
         part = slice(start and start + 1, stop + 1 if stop < len(hearing.power) else None)  # longer frames start sooner
         variance = (Learned if hearing.prior.knows_speech else Epilog)(guess[:, part])
         early, steps = heard[:, part], []
-        for number in range(1, min(settings.iterations, variance.rounds if settings.tolerance else MOST_ROUNDS) + 1):
+        for number in range(1, min(settings.iterations, variance.rounds if settings.tolerance else Epilog.rounds) + 1):
             previous, (early, ridge, prior) = early, predict(heard[:, part], variance(early))
             steps.append(Step(number, ridge + prior, ridge, prior, 0.0, math.sqrt(energy(early - previous))))
         heard[:, part] = early

@@ -1,5 +1,6 @@
 """Show a block to the prior."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import quantile
 from epilog_cli.prior.features import BINS, Candidate, Levelled, frame_at, levelled
 from epilog_cli.prior.network import Estimate, Prior, Sound
-from epilog_cli.restore.listen.pauses import hush_pauses
+from epilog_cli.restore.listen.pauses import pauses_in
 
 BAND_STARTS = 6, 24, 72  # bins: 200 Hz, 750 Hz and 2.3 kHz
 ABOVE_FLOOR_DB = 4, 9  # in one of those bands: the range over which a sound comes to the foreground
@@ -51,22 +52,37 @@ class Hearing:
     def compare(self, candidate: np.ndarray, kind: Candidate) -> Estimate:
         """What the prior makes of the recording beside the power spectrogram of a `candidate` for its dry sound."""
         estimate = self.prior(self._levelled, candidate, kind)
-        sounds = estimate.sounds
-        prominence = self._prominence(FAINT_SPEECH_DB)
-        if self.prior.knows_speech:
-            hush_pauses(estimate, self.power, (1 - sounds[:, Sound.BACKGROUND]) * prominence)
-        sounds[:, Sound.SPEECH_IN_ROOM : Sound.OTHER] *= prominence[:, None]
-        sounds[:, Sound.OTHER] *= self._prominence(FAINT_OTHER_DB)
+        sounds, (speech, other) = estimate.sounds, self._prominence
+        for part, steady in self._pauses((1 - sounds[:, Sound.BACKGROUND]) * speech):
+            estimate.speech[part] *= 1 - steady
+            estimate.noise[part] = np.maximum(estimate.noise[part], steady)
+        sounds[:, Sound.SPEECH_IN_ROOM : Sound.OTHER] *= speech[:, None]
+        sounds[:, Sound.OTHER] *= other
         sounds[:, Sound.BACKGROUND] = 1 - sounds[:, Sound.SPEECH_IN_ROOM :].sum(axis=1)
         return estimate
 
-    def _prominence(self, faint_db: tuple[float, float]) -> np.ndarray:
-        """0 for frames that are both faint and near the floor, else 1. In a long pause, noise passes for a sound."""
+    def mask(self, early: np.ndarray, tail: np.ndarray) -> np.ndarray:
+        """The gain that leaves the dry sound, from the power that prediction left as `early` and took as `tail`."""
+        mask = self.prior.mask(self._levelled, early, tail, self.estimate.speech)
+        for part, steady in self._pauses(1 - self.estimate.sounds[:, Sound.BACKGROUND]):
+            mask[part] *= 1 - steady
+        return mask
+
+    def _pauses(self, sounding: np.ndarray) -> Iterable[tuple[tuple[slice, slice], np.ndarray]]:
+        return pauses_in(self.power, sounding) if self.prior.knows_speech else ()
+
+    @cached_property
+    def _prominence(self) -> list[np.ndarray]:
+        """For speech and for other sounds: 0 for frames that are both faint and near the floor, else 1.
+
+        In a long pause, noise passes for a sound.
+        """
         level = self._decibels(self.loudness)
-        loud = np.interp(level - quantile(level, 0.95) - self.below_db, faint_db, (0, 1))
+        level -= quantile(level, 0.95) + self.below_db
         starts = [start for start in BAND_STARTS if start < self.power.shape[1]]
         bands = self._decibels(np.add.reduceat(self.power[:, :BINS], starts, axis=1))
-        return np.maximum(np.interp((bands - quantile(bands, 0.1)).max(axis=1), ABOVE_FLOOR_DB, (0, 1)), loud)
+        raised = np.interp((bands - quantile(bands, 0.1)).max(axis=1), ABOVE_FLOOR_DB, (0, 1))
+        return [np.maximum(raised, np.interp(level, faint, (0, 1))) for faint in (FAINT_SPEECH_DB, FAINT_OTHER_DB)]
 
     @staticmethod
     def _decibels(power: np.ndarray) -> np.ndarray:

@@ -1,27 +1,25 @@
 """Long pauses. The prior hears only a second around each frame, and deep in a pause it may take noise for a sound."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter, uniform_filter1d
 
 from epilog_cli.dsp.spectra import quantile
 from epilog_cli.prior.features import BINS
-from epilog_cli.prior.network import Estimate
 
 LEAST_SOUND, REACH = 25, 61  # frames: a shorter sound does not end a pause, which begins half of the reach after one
 LEAST_PAUSE = 20  # frames, to measure its noise in
 MARGIN = 3  # times the noise's power, that a bin of steady noise stays below
 
 
-def hush_pauses(estimate: Estimate, power: np.ndarray, sounding: np.ndarray) -> None:
-    """Make the `estimate` take all that is steady for noise, far from the frames of `power` that are `sounding`."""
+def pauses_in(power: np.ndarray, sounding: np.ndarray) -> Iterator[tuple[tuple[slice, slice], np.ndarray]]:
+    """Each part of `power` far from the frames that are `sounding`, and the share of its bins that is steady noise."""
     paused = ~maximum_filter1d(uniform_filter1d(sounding, LEAST_SOUND) > 0.4, REACH)
     for start, stop in np.flatnonzero(np.diff(paused, prepend=False, append=False)).reshape(-1, 2):
         if stop - start >= LEAST_PAUSE:
             heard = power[start:stop, :BINS]
-            part = np.s_[start:stop, : heard.shape[1]]
             steady = MARGIN * quantile(heard, 0.5) / math.log(2)
             share = np.minimum(steady / (uniform_filter(heard, (5, 3)).clip(0) + 1e-30), 1)
-            estimate.speech[part] *= 1 - share
-            estimate.noise[part] = np.maximum(estimate.noise[part], share)
+            yield np.s_[start:stop, : heard.shape[1]], share

@@ -1,0 +1,62 @@
+"""The design that both networks share, on NumPy. `scripts/training/layers.py` is its twin on PyTorch.
+
+A trunk of gated residual blocks looks both ways in time: some at the frame rate, some at a quarter of it, and more at
+the frame rate. It steers a small network that every bin runs on its own neighbourhood.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from epilog_cli.prior.features import BINS, STRIDE
+
+GROUPS, HIDDEN = 32, 10  # of bins that are steered alike, and the units that each bin has
+STEERING = (BINS, GROUPS * HIDDEN, GROUPS * HIDDEN)  # the trunk's first outputs: offsets, shifts and gates
+
+
+class Layers:
+    """One network's `weights`. The `dilations` give the reach of each block in the stages early, slow and late."""
+
+    def __init__(self, weights: Mapping[str, np.ndarray], dilations: Mapping[str, Sequence[int]]) -> None:
+        self.weights, self._dilations = {name: values.astype(np.float32) for name, values in weights.items()}, dilations
+
+    def __call__(self, by_frame: np.ndarray, by_bin: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The logits of speech (BINS, frames), the bins' units (units, GROUPS, bins, frames), and the other outputs."""
+        frames = by_frame.shape[1]
+        state = self._blocks("early", self._linear("first", by_frame))
+        pooled = np.mean([state[:, k::STRIDE] for k in range(STRIDE)], axis=0)
+        state += np.repeat(self._blocks("slow", pooled.copy()) - pooled, STRIDE, axis=1)
+        outputs = self._linear("last", _normalised(self._blocks("late", state)))
+        speech, shifts, gates, others = np.split(outputs, np.cumsum(STEERING))
+
+        local = self.weights["local"]
+        units = (local @ by_bin.reshape(len(by_bin), -1)).reshape(len(local), GROUPS, -1, frames)
+        hidden = units[:HIDDEN]
+        hidden += shifts.reshape(HIDDEN, GROUPS, 1, frames)
+        np.maximum(hidden, 0, out=hidden)
+        units[HIDDEN] += np.einsum("hgbt,hgt->gbt", hidden, gates.reshape(HIDDEN, GROUPS, frames))
+        return speech + units[HIDDEN].reshape(BINS, frames), units, others
+
+    def _blocks(self, stage: str, state: np.ndarray) -> np.ndarray:
+        for index, step in enumerate(self._dilations[stage]):
+            name = f"{stage}.{index}"
+            wide = self.weights[f"{name}.widen"] @ _normalised(state)
+            before, now, after, bias = self.weights[f"{name}.taps"][:, :, None]
+            mixed = now * wide
+            mixed += bias
+            mixed[:, step:] += before * wide[:, :-step]
+            mixed[:, :-step] += after * wide[:, step:]
+            gate, value = np.split(mixed, 2)
+            np.maximum(gate, 0, out=gate)
+            gate *= value
+            state += self.weights[f"{name}.narrow"] @ gate
+        return state
+
+    def _linear(self, name: str, values: np.ndarray) -> np.ndarray:
+        result = self.weights[f"{name}.weight"] @ values
+        result += self.weights[f"{name}.bias"][:, None]
+        return result
+
+
+def _normalised(state: np.ndarray) -> np.ndarray:
+    return state * (np.einsum("ct,ct->t", state, state) / np.float32(len(state)) + np.float32(1e-5)) ** -0.5
