@@ -14,6 +14,7 @@ class Finding(NamedTuple):
     """One stretch of a `track`, from `start` to `end` in seconds.
 
     `power` and `noise` are mean powers, `decay` is in seconds, and `echo` is the delay of one that was removed.
+    It was `predicted` if the blind path worked on its room, alone or beside an RIR.
     """
 
     track: int
@@ -24,6 +25,7 @@ class Finding(NamedTuple):
     power: float
     noise: float
     clarity_db: float
+    predicted: bool = False
     decay: float | None = None
     echo: float | None = None
     rir: str | None = None
@@ -55,6 +57,7 @@ def _finding(track: int, stretch: Stretch, group: Group) -> Finding:
         power=float(heard[::2].sum(axis=1).mean()),
         noise=stretch.noise_level,
         clarity_db=stretch.clarity_db,
+        predicted=stretch.blind and stretch.sound == Sound.SPEECH_IN_ROOM,
         decay=decay_seconds(heard) if stretch.sound == Sound.SPEECH_IN_ROOM else None,
     )
     if not match:

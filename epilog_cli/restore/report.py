@@ -78,7 +78,7 @@ def explain(
         stretches=_stretches(findings, len(plan.tracks), times),
         advice=words.advice(findings, rooms, snr_db),
     )
-    return _completed(report, plan, rooms, settings)
+    return _completed(report, plan, rooms, settings, predicted=any(finding.predicted for finding in findings))
 
 
 def explain_paper(plan: Plan, room: Room, settings: Settings, times: tuple[float, float]) -> Report:
@@ -88,10 +88,10 @@ def explain_paper(plan: Plan, room: Room, settings: Settings, times: tuple[float
         snr_db=settings.snr,
         stretches=tuple(Stretch(*times, k + 1, "paper", room.name) for k in range(len(plan.tracks))),
     )
-    return _completed(report, plan, [room], settings)
+    return _completed(report, plan, [room], settings, predicted=False)
 
 
-def _completed(report: Report, plan: Plan, rooms: Sequence[Room], settings: Settings) -> Report:
+def _completed(report: Report, plan: Plan, rooms: Sequence[Room], settings: Settings, *, predicted: bool) -> Report:
     """`report` with the channels that were merged, and the settings that came to nothing."""
     several = any(room.channels > 1 for room in rooms)
     if several and len(plan.tracks) == 1:
@@ -99,7 +99,7 @@ def _completed(report: Report, plan: Plan, rooms: Sequence[Room], settings: Sett
         note = f"{len(merged)} channels merged" if len(merged) > 1 else f"only channel {merged[0]} kept"
         report = replace(report, merged=merged, explanation=f"{report.explanation}; {note}")
     deconvolved, filtered = "deconvolved" in report.mode, report.mode != "unchanged"
-    idle = unused(settings, deconvolved=deconvolved, filtered=filtered, several_channels=several)
+    idle = unused(settings, deconvolved=deconvolved, filtered=filtered, predicted=predicted, several_channels=several)
     return replace(report, unused=tuple(idle), warnings=(*report.warnings, words.no_effect(idle))) if idle else report
 
 

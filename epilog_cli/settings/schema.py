@@ -31,7 +31,9 @@ RANGES = {
     "mix": (0, 1),
     "denoise": (0, 100),
     "bypass": (0, 1),
+    "refit": (0, 100),
 }
+COUNTS = ("iterations", "refit")
 SWITCHES = ("model",)
 MOST_WINDOWS = 16  # each is a solve of its own
 
@@ -58,6 +60,7 @@ class Settings:
     trust: str = "auto"
     denoise: float = 30.0
     bypass: float = 0.0
+    refit: int = 0
     model: bool = True
 
     def __post_init__(self) -> None:
@@ -88,7 +91,7 @@ def checked(key: str, value: Any) -> Any:
         if len(lengths) > MOST_WINDOWS:
             raise SettingsError(f"windows has {len(lengths)} lengths, and each is a solve. Use {MOST_WINDOWS} at most.")
         return tuple(int(_number(key, length, whole=True)) for length in lengths)
-    return int(_number(key, value, whole=True)) if key == "iterations" else _number(key, value, whole=False)
+    return int(_number(key, value, whole=True)) if key in COUNTS else _number(key, value, whole=False)
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

@@ -7,13 +7,16 @@ from epilog_cli.settings.presets import PARAMETERS, load_settings, preset_names
 from epilog_cli.settings.schema import Settings
 
 SOLVER = ("domain", "transform", *PARAMETERS, "tolerance", "windows", "overlap", "snr")
-REAL = ("trust", "denoise", "bypass")
+REAL = ("trust", "denoise", "bypass", "refit")
 
 
-def unused(settings: Settings, *, deconvolved: bool, filtered: bool, several_channels: bool) -> dict[str, str]:
+def unused(
+    settings: Settings, *, deconvolved: bool, filtered: bool, predicted: bool, several_channels: bool
+) -> dict[str, str]:
     """Each such key with the reason. A value that a preset ships is not the user's doing.
 
-    `deconvolved` and `filtered` say whether the solver and any filter ran, and `several_channels` whether an RIR had.
+    `deconvolved`, `filtered` and `predicted` say whether the solver, any filter and the blind path's prediction ran,
+    and `several_channels` whether an RIR had.
     """
     paper = settings.setup == "paper"
     rules = [
@@ -21,6 +24,7 @@ def unused(settings: Settings, *, deconvolved: bool, filtered: bool, several_cha
         (("trust",), not deconvolved and not paper, "there is no RIR"),
         (REAL, paper, "the paper's set-up has no such step"),
         (("denoise", "bypass", "iterations"), not filtered, "the recording was left as it was"),
+        (("refit",), not predicted, "no room was removed blind"),
         (("channels",), not several_channels, "only an RIR with several channels can merge them"),
         (("alpha", "gamma", "epsilon"), settings.domain == "complex", "the complex domain has no sigma"),
         (("epsilon",), settings.domain == "magnitude", "the magnitude domain has no logarithm"),

@@ -57,9 +57,19 @@ def test_noise_falls_by_as_much_as_denoise_allows(denoise, rir):
     assert decibels(restored[PAUSE]) == pytest.approx(decibels(PAUSED[PAUSE]) - denoise, abs=2)
 
 
-def test_the_asr_preset_masks_more_gently():
-    default, gentle = (dereverb(WET, WIDE, preset=name) for name in ("default", "asr"))
-    assert pause_depth(WET) < pause_depth(gentle) < pause_depth(default)
+def test_bypass_masks_more_gently():
+    assert pause_depth(WET) < pause_depth(dereverb(WET, WIDE, bypass=0.6)) < pause_depth(dereverb(WET, WIDE))
+
+
+@pytest.mark.parametrize("model", [True, False])
+@pytest.mark.parametrize("rate", [8000, 48000])
+def test_the_asr_preset_dries_and_keeps_the_level(rate, model):
+    dry = speech(rate)
+    wet = record(dry, room(rate=rate))
+    default, refitted = (dereverb(wet, rate, preset=name, model=model) for name in ("default", "asr"))
+    assert si_snr(refitted, default) < 25
+    assert si_snr(refitted, dry) > si_snr(wet, dry) + 0.5
+    assert decibels(refitted) == pytest.approx(decibels(wet), abs=1)
 
 
 @pytest.mark.parametrize("model", [True, False])
@@ -90,8 +100,9 @@ def test_the_treble_is_dried_and_not_cut(model):
         assert decibels(parts[2]) == pytest.approx(decibels(parts[1]), abs=5)
 
 
-def test_the_stereo_image_stays():
-    restored = dereverb(np.outer(WET, [1, -0.3]), WIDE)
+@pytest.mark.parametrize("preset", ["default", "asr"])
+def test_the_stereo_image_stays(preset):
+    restored = dereverb(np.outer(WET, [1, -0.3]), WIDE, preset=preset)
     np.testing.assert_allclose(restored[:, 1], -0.3 * restored[:, 0], atol=1e-3 * np.abs(restored).max())
 
 
@@ -100,6 +111,7 @@ def test_the_stereo_image_stays():
     [
         (None, {"lambda_": 20, "snr": 5}, "lambda, snr had no effect, as nothing was deconvolved"),
         (None, {"trust": "full"}, "trust had no effect"),
+        (RIR, {"refit": 2}, "refit had no effect"),
         (RIR, {"channels": "each"}, "channels had no effect"),
         (RIR, {"transform": "identity", "gamma": 3}, "gamma had no effect"),
         (RIR, {"preset": "paper-a-i", "iterations": 2, "denoise": 3}, "denoise had no effect"),

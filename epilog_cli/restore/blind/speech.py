@@ -11,7 +11,9 @@ from epilog_cli.dsp.energy import energy, power
 from epilog_cli.dsp.spectra import carried_up
 from epilog_cli.prior.features import BINS
 from epilog_cli.prior.network import BAND_EDGES, Sound
+from epilog_cli.restore.blind.predict import BINS as LONG_BINS
 from epilog_cli.restore.blind.predict import predict, prediction_frame
+from epilog_cli.restore.blind.refit import refit
 from epilog_cli.restore.blind.variance import Epilog, Learned
 from epilog_cli.restore.listen.hearing import Hearing
 from epilog_cli.restore.listen.stretch import Stretch
@@ -56,7 +58,8 @@ def dry_blind(hearing: Hearing, stretches: Sequence[Stretch], settings: Settings
         for one in near:
             mask[one.frames] += np.interp(one.clarity_db, CLOSE_DB, (0, 1)) * (gentle - mask)[one.frames]
     mask = settings.bypass + (1 - settings.bypass) * mask
-    return Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
+    dried = Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
+    return _refitted(dried, hearing, spans, settings.refit) if settings.refit and spans else dried
 
 
 def _in_one_room(stretches: Sequence[Stretch], least: int) -> list[range]:
@@ -98,8 +101,7 @@ def _predicted(
         masked[..., :BINS] *= hearing.estimate.speech[:, : masked.shape[2]]
         guess = frame.analyse(hearing.frame.synthesise(masked, count) * gains)
     for span in spans:
-        start, stop = span.start, span.stop
-        part = slice(start and start + 1, stop + 1 if stop < len(hearing.power) else None)  # longer frames start sooner
+        part = _long_frames(span, hearing)
         variance = (Learned if hearing.prior.knows_speech else Epilog)(guess[:, part])
         early, steps = heard[:, part], []
         for number in range(1, min(settings.iterations, variance.rounds if settings.tolerance else Epilog.rounds) + 1):
@@ -108,3 +110,22 @@ def _predicted(
         heard[:, part] = early
         logs.append(steps)
     return frame.synthesise(heard, count) / gains
+
+
+def _refitted(dried: Dried, hearing: Hearing, spans: list[range], rounds: int) -> Dried:
+    """With the mask replaced by a refit in the `spans`. Several microphones keep what prediction gained from them."""
+    frame, count = prediction_frame(hearing.rate), hearing.samples.shape[1]
+    samples = np.empty_like(dried.early)
+    for row, y in enumerate(dried.early if len(samples) > 1 else hearing.samples):
+        masked = hearing.frame.synthesise(hearing.frame.analyse(dried.early[row]) * dried.gain, count)
+        heard, guess = frame.analyse(y), frame.analyse(masked)
+        for span in spans:
+            part = _long_frames(span, hearing), slice(LONG_BINS)
+            guess[part] = refit(heard[part], guess[part], rounds)
+        samples[row] = frame.synthesise(guess, count)
+    return dried._replace(early=samples, gain=np.ones_like(dried.gain))
+
+
+def _long_frames(span: range, hearing: Hearing) -> slice:
+    """Prediction's frames for a `span` of the prior's. They are longer, and start one sooner."""
+    return slice(span.start and span.start + 1, span.stop + 1 if span.stop < len(hearing.power) else None)
