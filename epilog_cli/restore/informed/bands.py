@@ -5,7 +5,9 @@ bands hold most of the samples and little of the speech, so they get fewer itera
 """
 
 import math
+from collections.abc import Callable, Iterable
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +15,7 @@ import numpy as np
 from epilog_cli.dsp import fft
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import coarsen, refine, smooth
+from epilog_cli.restore.informed.guess import Guide, gated
 from epilog_cli.restore.logs import summed
 from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings.schema import Settings
@@ -21,12 +24,18 @@ from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
 ITERATION_SHARES = (1, 0.75, 0.35, 0.1)  # by band, from the lowest; one that gets no iteration is only gated
 RELAXATION = 1.9
 RHO_SNR = 100  # the signal-to-noise ratio at which a band takes rho as it is set
-START_WEIGHT = 0.17  # of the inverse filter that gives the start, at a frequency that holds only noise
-GATE = 4.0  # the power, against the noise, at which the first guess keeps half
+START_WEIGHT = 0.1  # of the inverse filter that gives the start, at a frequency that holds only noise
+GUIDED_SHARES = (0.8, 0.4, 0.2, 0.05)  # do as well, if the prior gives the first guess
 
 
 def solve_bands(
-    heard: np.ndarray, room: np.ndarray, observed: int, rate: int, frames: list[Gabor], settings: Settings
+    heard: np.ndarray,
+    room: np.ndarray,
+    observed: int,
+    rate: int,
+    frames: list[Gabor],
+    settings: Settings,
+    guide: Guide | None,
 ) -> tuple[np.ndarray, list[list[Step]]]:
     """The source's spectrum, as the mean over `frames`, and each frame's log.
 
@@ -36,21 +45,23 @@ def solve_bands(
     top = heard.shape[1] - 1
     lowest = top >> halvings(rate)
     source, logs = np.empty(top + 1, heard.dtype), []
+    shares = GUIDED_SHARES if guide and settings.tolerance else ITERATION_SHARES
     for number, (low, high) in enumerate(pairwise([0, lowest, *range(2 * lowest, top + 1, 2 * lowest)])):
         slower, share = _band_frames(frames, Fraction(high - low, top), upper=number > 0)
         band = slice(high - int(share * top), high + 1)
         unit = math.sqrt(slower[0].noise_power / share)  # so that the noise has power 1 in every coefficient
         y, rir = heard[:, band] * (1 / unit), room[:, band]
         x, rho = _start(y, rir, slower[0], settings.rho)
-        if iterations := int(settings.iterations * ITERATION_SHARES[min(number, len(ITERATION_SHARES) - 1)]):
+        guesses = [partial(_guess, guide, frame, (band.start / top, high / top)) for frame in slower]
+        if iterations := int(settings.iterations * shares[min(number, len(shares) - 1)]):
             if number:  # up here the room rings less, and the prediction past the edges is good enough
                 fidelity = Convolution.from_spectra(y, rir)
             else:
                 fidelity = CutOut(fft.irfft(y), fft.irfft(rir), int(observed * share), relaxation=RELAXATION)
-            x, steps = _solve(fidelity, slower, settings, iterations, x, rho)
+            x, steps = _solve(fidelity, zip(slower, guesses, strict=True), settings, iterations, x, rho)
             logs.append(steps)
         else:
-            x = slower[0].adjoint(_gated(slower[0].forward(x)), overwrite=True)
+            x = slower[0].adjoint(guesses[0](slower[0].forward(x)), overwrite=True)
         solved, fade = fft.rfft(unit * x), (low - band.start) // 4
         solved, seam = solved[low - band.start - fade :], source[low - fade : low]
         seam += np.sin(np.linspace(0, np.pi / 2, fade)) ** 2 * (solved[:fade] - seam)
@@ -82,12 +93,25 @@ def _start(y: np.ndarray, rir: np.ndarray, frame: Gabor, rho: float) -> tuple[np
     return fft.irfft((rir.conj() * y).sum(axis=0) * (1 / gain)), rho * float(RHO_SNR / snr.mean()) ** 0.25
 
 
+def _guess(guide: Guide | None, frame: Gabor, band: tuple[float, float], z: np.ndarray) -> np.ndarray:
+    """The speech in `z`: the spectrogram, in `frame`, of a `band` whose edges are shares of the whole spectrum."""
+    if guide is None:
+        return gated(z)
+    centres = (np.arange(len(z)) * frame.hop + frame.size / 2) / (band[1] - band[0])
+    return guide.guess(z, centres, np.linspace(*band, frame.bins))
+
+
 def _solve(
-    fidelity: Convolution, frames: list[Gabor], settings: Settings, iterations: int, start: np.ndarray, rho: float
+    fidelity: Convolution,
+    frames: Iterable[tuple[Gabor, Callable[[np.ndarray], np.ndarray]]],
+    settings: Settings,
+    iterations: int,
+    start: np.ndarray,
+    rho: float,
 ) -> tuple[np.ndarray, list[list[Step]]]:
     """The signal is taken from z, which meets x in the end, but is half an iteration ahead and has less noise."""
     total, logs = np.zeros_like(start), []
-    for frame in frames:
+    for frame, guess in frames:
         solution = admm(
             Problem(fidelity, frame, regularizer_for(settings), settings.lambda_),
             start,
@@ -95,16 +119,8 @@ def _solve(
             iterations=iterations,
             tolerance=settings.tolerance,
             relaxation=RELAXATION,
-            guess=_gated,
+            guess=guess,
         )
         total += frame.adjoint(solution.z, overwrite=True)
         logs.append(solution.steps)
-    return total / len(frames), logs
-
-
-def _gated(z: np.ndarray) -> np.ndarray:
-    """A first guess at the speech in `z`: the coefficients whose 3 x 3 neighbourhood stands out of the noise."""
-    level = np.pad(power(z), 1, "edge")
-    level = level[:-2] + level[1:-1] + level[2:]
-    level = (level[:, :-2] + level[:, 1:-1] + level[:, 2:]) ** 2
-    return z * (level / (level + (9 * GATE) ** 2))
+    return total / len(logs), logs

@@ -8,6 +8,7 @@ from epilog_cli.dsp import fft
 from epilog_cli.dsp.spectra import fullness, holes, refine, speech_through
 from epilog_cli.restore.informed.bands import solve_bands
 from epilog_cli.restore.informed.edges import extend
+from epilog_cli.restore.informed.guess import Guide
 from epilog_cli.restore.informed.noise import inverse_filtered, pause_level, sampled_power, steady
 from epilog_cli.restore.methods import analysis_frame, circle_for, frame_for, frequencies_of
 from epilog_cli.room.clean import Response
@@ -34,12 +35,13 @@ def deconvolve(
     *,
     known_noise: np.ndarray | None = None,
     music: bool = False,
+    guide: Guide | None = None,
 ) -> Deconvolved:
     """The source of `y` (channels, samples), float32 with unit RMS, in time with the first channel's direct sound.
 
     `misfit` gives, by frequency, the share of the recording's power that the RIR does not explain, which counts as
     noise. `known_noise` is the power of white noise in each channel; without it the noise is estimated.
-    A steady tone counts as hum, unless this is `music`.
+    A steady tone counts as hum, unless this is `music`. A `guide` gives the solver its first guess.
     """
     count, rate = y.shape[1], response.rate
     analysis = analysis_frame(rate)
@@ -69,7 +71,7 @@ def deconvolve(
     bright = np.max((level - 3 * error) / room.level * ~hole, axis=0) * (frequencies > BRIGHT_HZ)
     cap = np.maximum(SPEECH_CAP * speech, BRIGHT_CAP * bright)
     whiten, scale = refine(error**-0.5, bins), refine((np.sum(room.level / error, axis=0) + 1 / cap) ** -0.5, bins)
-    source, logs = solve_bands(heard * whiten, room.spectrum * (whiten * scale), count, rate, frames, settings)
+    source, logs = solve_bands(heard * whiten, room.spectrum * (whiten * scale), count, rate, frames, settings, guide)
     source *= scale * refine(fullness(room.level).max(axis=0), bins)  # a band that the RIR leaves empty gets no gain
     stages = {f"deconvolve-{length}ms": steps for length, steps in zip(settings.windows, logs, strict=True)}
     return Deconvolved(fft.irfft(source)[:count], stages)

@@ -7,6 +7,7 @@ import numpy as np
 from epilog_cli.dsp.energy import power
 from epilog_cli.prior.features import frame_at
 from epilog_cli.restore.informed.deconvolve import deconvolve
+from epilog_cli.restore.informed.guess import Guide
 from epilog_cli.restore.listen.stretch import Match
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
@@ -22,7 +23,8 @@ def dry_informed(
     powers = np.mean(heard**2, axis=1) + 1e-30
     level = math.sqrt(powers.mean())
     known = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
-    result = deconvolve(heard / level, response, match.misfit, settings, known_noise=known, music=music)
+    guide = None if match.gain is None else Guide(np.pad(match.gain, ((skipped, 0), (0, 0)), "edge"), frame)
+    result = deconvolve(heard / level, response, match.misfit, settings, known_noise=known, music=music, guide=guide)
     z = frame.analyse(result.samples * (level * response.polarity))[skipped : skipped + frames.stop - frames.start]
     if match.ceiling is not None:  # the prior cleans what the solver took for speech
         low = z[:, : match.ceiling.shape[1]]

@@ -100,7 +100,10 @@ def _stretch(hearing: Hearing, trial: Trial, frames: slice, trusted: np.ndarray)
         speech = trial.power[frames, bins] * estimate.speech[frames, bins] ** 2
         heard = hearing.power[frames, bins]
         snr_db = 10 * np.log10((heard.sum() + 1e-30) / (np.vdot(heard, estimate.noise[frames, bins] ** 2) + 1e-30))
-        match = match._replace(ceiling=speech * (float(np.interp(snr_db, *HEADROOM)) ** 2 / trial.colour[bins]))
+        match = match._replace(
+            gain=estimate.speech[frames, bins],
+            ceiling=speech * (float(np.interp(snr_db, *HEADROOM)) ** 2 / trial.colour[bins]),
+        )
     noise = noise_level(trial.power[frames] / trial.noise_gain)
     return Stretch(
         frames, sound, sound != Sound.OTHER, estimate.noise[frames], noise, clarity_db(estimate, frames), match

@@ -13,13 +13,15 @@ class Match(NamedTuple):
 
     `trusted` and `misfit`, the share of the power that it does not explain, have a value for each bin. So has the `say`
     of an RIR that fits only roughly: from 1 down to 0, where the blind path alone would set the magnitudes. Where the
-    prior knows, `ceiling` (frames, bins) is the most power that it sees in the source.
+    prior knows, `gain` (frames, bins) leaves the speech of the RIR's inverse, and `ceiling` is the most power that it
+    sees in the source.
     """
 
     fit: Fit
     trusted: np.ndarray
     misfit: np.ndarray
     say: np.ndarray | None = None
+    gain: np.ndarray | None = None
     ceiling: np.ndarray | None = None
 
 
