@@ -2,7 +2,7 @@
 
 import ctypes
 import gc
-import importlib
+import importlib.util
 import sys
 from functools import cache
 
@@ -10,6 +10,7 @@ from epilog_cli.system.signals import interrupt_deferred
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 MIB = 1 << 20
+SELDOM_USED = ("f2py", "testing", "ma", "polynomial")  # of NumPy
 
 
 @cache
@@ -18,12 +19,25 @@ def prepare_process() -> None:
     gc.disable()
     try:
         with interrupt_deferred():
+            _put_off_imports()
             importlib.import_module("epilog_cli.jobs.process")
         gc.freeze()
     finally:
         gc.enable()
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
         _keep_heap(library)
+
+
+def _put_off_imports() -> None:
+    """SciPy asks NumPy for all its names, which would import these parts and take a fifth of the start-up."""
+    import numpy as np
+
+    for part in SELDOM_USED:
+        name = f"numpy.{part}"
+        if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[name] = vars(np)[part] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules[name])
 
 
 def _keep_heap(library: ctypes.CDLL) -> None:
