@@ -9,13 +9,14 @@ from scipy.fft import rfftfreq
 __all__ = ["LongDFT", "fast_length", "irfft", "on_circle", "rfft", "rfftfreq", "wound"]
 
 MOST_ROWS = 400  # not a power of two, whose strides would collide in the cache
+BATCH = 4  # signals, from which SciPy vectorises across them
 LONG = range(1 << 15, 1 << 22)  # the lengths that gain from folding, and whose twiddle factors are small enough to keep
 
 
 def rfft(x: np.ndarray, size: int | None = None) -> np.ndarray:
     """The unscaled DFT along the last axis, from 0 to Nyquist, of `x` cut or padded to `size`."""
     size = size or x.shape[-1]
-    if size not in LONG:
+    if not _folded(x, size):
         return scipy.fft.rfft(x, size)
     dft = LongDFT(size, x.dtype)
     return dft.in_order(dft.forward(on_circle(x, size)))
@@ -24,10 +25,14 @@ def rfft(x: np.ndarray, size: int | None = None) -> np.ndarray:
 def irfft(spectrum: np.ndarray, size: int | None = None) -> np.ndarray:
     """The inverse of `rfft`, which needs `size` if that is odd."""
     size = size or 2 * (spectrum.shape[-1] - 1)
-    if size not in LONG:
+    if not _folded(spectrum, size):
         return scipy.fft.irfft(spectrum, size)
     dft = LongDFT(size, spectrum.dtype)
     return dft.inverse(dft.arrange(spectrum))
+
+
+def _folded(signals: np.ndarray, size: int) -> bool:
+    return size in LONG and signals.size < BATCH * signals.shape[-1]
 
 
 def on_circle(x: np.ndarray, size: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from epilog_cli.restore.methods import analysis_frame, frame_for
-from epilog_cli.restore.seams import BLOCK_SECONDS, CONTEXT_SECONDS
+from epilog_cli.restore.seams import CONTEXT_SECONDS, block_seconds
 from epilog_cli.restore.source import Source
 from epilog_cli.restore.stream import Room
 from epilog_cli.settings.schema import Settings
@@ -44,7 +44,7 @@ def bytes_needed(source: Source, settings: Settings, *, merged: bool) -> float:
     """On one core. The channels may be `merged` into one."""
     if settings.setup == "paper":
         return source.frames * (PAPER_FRAME + PAPER_WINDOW / (1 - settings.overlap) + CHANNEL * source.channels)
-    frames = min(source.frames, (BLOCK_SECONDS + 2 * CONTEXT_SECONDS) * source.rate)
+    frames = min(source.frames, (block_seconds(source.rate) + 2 * CONTEXT_SECONDS) * source.rate)
     return frames * (BLOCK_FRAME + (MERGED_CHANNEL if merged else CHANNEL) * source.channels)
 
 

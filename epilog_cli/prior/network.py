@@ -108,4 +108,4 @@ def trained() -> Networks:
 
 
 def _sigmoid(logits: np.ndarray, top: float) -> np.ndarray:
-    return top / (1 + np.exp(-np.maximum(logits, -30)))
+    return top / (1 + np.exp(-logits.clip(-30, np.inf)))

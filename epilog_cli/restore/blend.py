@@ -3,7 +3,7 @@
 import numpy as np
 
 from epilog_cli.dsp.energy import power
-from epilog_cli.dsp.spectra import carried_up, smooth
+from epilog_cli.dsp.spectra import carried_up, quantile, smooth
 from epilog_cli.dsp.stft import Stft
 from epilog_cli.prior.network import Sound
 from epilog_cli.restore.listen.noise import VOICE
@@ -49,7 +49,7 @@ class Blend:
         made = power(dry)
         gain, weights = 1.0, (speech / (speech + steady)) ** 2
         if stretch.sound != Sound.BACKGROUND:
-            found = (_without_outbursts(made, recorded) @ made) / len(made) if informed is not None else made.mean(0)
+            found = made.mean(0) if informed is None else _without_outbursts(made, recorded, noise) @ made / len(made)
             gain = _gain(speech * weights, found * weights, NOISE_SAY * (steady * weights)[VOICE].sum())
         if 1 / self._leeway < gain < self._leeway and informed is not None:
             gain = 1.0
@@ -73,13 +73,15 @@ def _agreed(informed: np.ndarray, blind: np.ndarray, say: np.ndarray) -> np.ndar
     return informed * np.minimum(theirs * colour / ours, 1e6).astype(np.float32) ** ((1 - say) / 2)
 
 
-def _without_outbursts(made: np.ndarray, recorded: np.ndarray) -> np.ndarray:
-    """A weight for each frame of `made` that holds it to the stretch's usual gain.
+def _without_outbursts(made: np.ndarray, recorded: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """A weight for each frame of `made` that holds it to the usual gain of the frames with the least `noise`.
 
     A sound that missed the room may begin just before a block ends. It rings, and must not set the voice's level.
     """
-    ours, theirs = (smooth(values[:, VOICE].sum(axis=1), OUTBURST_FRAMES) + 1e-30 for values in (made, recorded))
-    usual = np.median((ours / theirs)[theirs >= np.median(theirs)])
+    powers = made[:, VOICE], recorded[:, VOICE], recorded[:, VOICE] * noise[:, VOICE] ** 2
+    ours, theirs, noisy = (smooth(values.sum(axis=1), OUTBURST_FRAMES) + 1e-30 for values in powers)
+    share = noisy / theirs
+    usual = quantile((ours / theirs)[share <= (share.min() + share.max()) / 2], 0.5)
     return np.where(ours > OUTBURST * usual * theirs, usual * theirs / ours, 1).astype(np.float32)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-BLOCK_SECONDS = 20.0
-HIGH_RATE, HIGH_RATE_SECONDS = 40_000, 14.0  # shorter blocks, so that two workers stay within 500 MB at 48 kHz
+BLOCK_SECONDS = 30.0
+HIGH_RATE, HIGH_RATE_SECONDS = 30_000, 14.0  # shorter blocks, so that two workers stay within 500 MB at 48 kHz
 FADE_SECONDS = 0.1
 CONTEXT_SECONDS = 1.25  # on each side at least, as judgement and solution are poorer near a block's edges
 
@@ -23,11 +23,15 @@ class Span(NamedTuple):
     fade_out: int = 0
 
 
+def block_seconds(rate: int) -> float:
+    """The most that a block keeps, unless an RIR is very long."""
+    return BLOCK_SECONDS if rate < HIGH_RATE else HIGH_RATE_SECONDS
+
+
 def cut(frames: int, rate: int, tail: int) -> list[Span]:
     """Blocks that are equally long with their context, and so share FFT lengths. A long `tail` makes both longer."""
     context = max(round(CONTEXT_SECONDS * rate), tail)
-    seconds = BLOCK_SECONDS if rate < HIGH_RATE else HIGH_RATE_SECONDS
-    count = max(1, math.ceil(frames / max(seconds * rate, 6 * tail)))
+    count = max(1, math.ceil(frames / max(block_seconds(rate) * rate, 6 * tail)))
     fade = round(FADE_SECONDS * rate)
     joins = [context + (frames - 2 * context - fade) * k // count for k in range(1, count)]
     spans = []

@@ -44,11 +44,13 @@ def admm(
     if guess:
         z.dual = (Gx - z.value) * (1 / rho)
 
-    steps = []
+    steps, copy, L_copy = [], sigma.value, tau.value
     for k in range(1, iterations + 1):
         x, fidelity = F.step(G.adjoint(z.value - z.dual, overwrite=True), 1 / rho)
-        copy = L.solve(sigma.value - sigma.dual + L.adjoint(tau.value - tau.dual))
-        Gx, L_copy = G.forward(x), L.forward(copy)
+        Gx = G.forward(x)
+        if k > 1:  # the start meets both constraints on the copy
+            copy = L.solve(sigma.value - sigma.dual + L.adjoint(tau.value - tau.dual))
+            L_copy = L.forward(copy)
 
         next_z, next_sigma = omega.prox(z.aim(Gx, relaxation), sigma.aim(copy), sigma.value, mu)
         z_move = z.settle(next_z, measure=log or tolerance > 0)

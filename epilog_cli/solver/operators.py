@@ -1,5 +1,6 @@
 """Linear operators L, which act on arrays of shape (frames, bins)."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cache
 
@@ -54,10 +55,14 @@ class DCT(Operator):
     MATRIX_BINS = 450  # up to here a matrix product is faster than an FFT of awkward length, such as 129 or 433
 
     def forward(self, v: np.ndarray) -> np.ndarray:
-        return v @ _dct_matrix(v.shape[-1], v.dtype) if v.shape[-1] <= self.MATRIX_BINS else _dct(v, 2)
+        return v @ _dct_matrix(v.shape[-1], v.dtype) if self._by_matrix(v.shape[-1]) else _dct(v, 2)
 
     def adjoint(self, u: np.ndarray) -> np.ndarray:
-        return u @ _dct_matrix(u.shape[-1], u.dtype).T if u.shape[-1] <= self.MATRIX_BINS else _dct(u, 3)
+        return u @ _dct_matrix(u.shape[-1], u.dtype).T if self._by_matrix(u.shape[-1]) else _dct(u, 3)
+
+    def _by_matrix(self, bins: int) -> bool:
+        """A length is awkward if it has a prime factor above 40, and so divides no power of 40 factorial."""
+        return bins <= self.MATRIX_BINS and pow(math.factorial(40), bins, bins) != 0
 
 
 class TimeDifference(Operator):

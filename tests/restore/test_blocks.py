@@ -17,7 +17,7 @@ from epilog_cli.restore.stream import check, restore
 from epilog_cli.room.clean import crop
 from epilog_cli.settings.presets import load_settings
 
-DRY, RIR = speech(seconds=60), room(decay=0.8)
+DRY, RIR = speech(seconds=66), room(decay=0.8)
 WET = record(DRY, RIR, 25)
 SPANS = seams.cut(len(WET), RATE, 0)
 
@@ -35,11 +35,13 @@ def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, monkeypatch):
 
 @pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
 def test_the_noise_stays_down_through_a_pause_longer_than_a_block(rir):
-    wet = record(np.r_[DRY[: 6 * RATE], np.zeros(46 * RATE), DRY[: 6 * RATE]], RIR, snr=15)
+    wet = record(np.r_[DRY[: 6 * RATE], np.zeros(66 * RATE), DRY[: 6 * RATE]], RIR, snr=15)
     result = dereverb_with_report(wet, RATE, rir, denoise=15)
-    seconds = result.samples[8 * RATE : 51 * RATE].reshape(-1, RATE).std(axis=1) / rms(wet[8 * RATE : 51 * RATE])
-    assert 20 * np.log10(seconds) == pytest.approx(np.full(43, -15), abs=2)
+    seconds = result.samples[8 * RATE : 71 * RATE].reshape(-1, RATE).std(axis=1) / rms(wet[8 * RATE : 71 * RATE])
+    assert 20 * np.log10(seconds) == pytest.approx(np.full(63, -15), abs=2)
     assert result.report.warnings == ()
+    for words in (slice(5 * RATE), slice(-5 * RATE, None)):
+        assert rms(result.samples[words]) == pytest.approx(rms(wet[words]), rel=0.15)
 
 
 def test_an_rir_does_not_hoard_a_spectrum_for_every_length_of_stretch():
@@ -90,15 +92,16 @@ def test_more_cores_change_nothing_and_no_read_is_longer_than_a_block(fork):
         on_progress=shares.append,
     )
     np.testing.assert_array_equal(np.concatenate(list(restored.chunks()))[:, 0], dereverb(WET, RATE, RIR))
-    assert max(reads) < 23 * RATE
+    assert max(reads) < 25 * RATE
     assert shares == pytest.approx([1 / 3, 2 / 3, 1], abs=0.01)
 
 
-def test_the_other_microphones_carry_on_when_the_first_drops_out():
+@pytest.mark.parametrize(("channel", "start", "stop"), [(0, 10, 13), (0, 28, 45), (1, 40, 45)])
+def test_the_other_microphone_carries_on_when_one_drops_out(channel, start, stop):
     dry, rirs = DRY[: 45 * RATE], np.stack([np.pad(room(1), (0, 20)), np.pad(room(2), (20, 0))], axis=1)
     wet = np.stack([record(dry, rir, seed=seed) for seed, rir in enumerate(rirs.T)], axis=1)
-    wet[28 * RATE :, 0] = 0
-    assert si_snr(dereverb(wet, RATE, rirs)[31 * RATE :, 0], dry[31 * RATE :]) > 15
+    wet[(gap := slice(start * RATE, stop * RATE)), channel] = 0
+    assert si_snr(dereverb(wet, RATE, rirs)[gap, 0], dry[gap]) > 15
 
 
 @pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])

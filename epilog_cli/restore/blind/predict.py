@@ -66,13 +66,17 @@ def _subtract_past(z: np.ndarray, scale: np.ndarray, taps: int, ridge: float) ->
     (bins, channels, frames), count = z.shape, z.shape[1] * taps
     parts = np.zeros((bins, 2, channels, taps + DELAY - 1 + frames), np.float32)
     parts[:, 0, :, -frames:], parts[:, 1, :, -frames:] = z.real, z.imag
-    past = sliding_window_view(parts, frames, axis=3)[:, :, :, :taps]
-    rows = np.multiply(past, scale[:, None, None], order="C").reshape(bins, 2 * count, frames)
-    present = (parts[..., -frames:] * scale[:, None]).reshape(bins, 2 * channels, frames)
+    rows = np.empty((bins, 2 * (count + channels), frames), np.float32)
+    past, present = rows[:, : 2 * count], rows[:, 2 * count :]
+    delayed = sliding_window_view(parts, frames, axis=3)[:, :, :, :taps]
+    np.multiply(delayed, scale[:, None, None], out=past.reshape(delayed.shape))
+    np.multiply(parts[..., -frames:].reshape(present.shape), scale, out=present)
 
-    normal = _complex(rows @ rows.swapaxes(1, 2)) + ridge * np.eye(count)
-    g = np.linalg.solve(normal, _complex(rows @ present.swapaxes(1, 2))).swapaxes(1, 2)
-    predicted = np.block([[g.real, -g.imag], [g.imag, g.real]]).astype(np.float32) @ rows
+    gram = (rows @ rows.swapaxes(1, 2))[:, : 2 * count]
+    normal = _complex(gram[..., : 2 * count])
+    normal[:, range(count), range(count)] += ridge
+    g = np.linalg.solve(normal, _complex(gram[..., 2 * count :])).swapaxes(1, 2)
+    predicted = np.block([[g.real, -g.imag], [g.imag, g.real]]).astype(np.float32) @ past
     predicted /= scale
     z.real -= predicted[:, :channels]
     z.imag -= predicted[:, channels:]
@@ -82,4 +86,7 @@ def _subtract_past(z: np.ndarray, scale: np.ndarray, taps: int, ridge: float) ->
 def _complex(products: np.ndarray) -> np.ndarray:
     """The inner products conj(a) . b, from those of the rows (Re a, Im a) with the rows (Re b, Im b)."""
     m, n = products.shape[1] // 2, products.shape[2] // 2
-    return products[:, :m, :n] + products[:, m:, n:] + 1j * (products[:, :m, n:] - products[:, m:, :n])
+    inner = np.empty((len(products), m, n), complex)
+    np.add(products[:, :m, :n], products[:, m:, n:], out=inner.real)
+    np.subtract(products[:, :m, n:], products[:, m:, :n], out=inner.imag)
+    return inner

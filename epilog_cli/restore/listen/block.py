@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from epilog_cli.prior.network import Prior, Sound
-from epilog_cli.restore.listen.channels import alike, live_channels, loud, loudness
+from epilog_cli.restore.listen.channels import alike, live_channels, loud, loudness, unbroken
 from epilog_cli.restore.listen.echo import find_echo, without
 from epilog_cli.restore.listen.fit import Fit
 from epilog_cli.restore.listen.hearing import Hearing
@@ -33,6 +33,8 @@ class Group:
 def listen(y: np.ndarray, scale: float, plan: Plan, prior: Prior, *, forced: bool) -> Iterator[Group]:
     """Divide the tracks of `y` (channels, samples), read at 1 / `scale`, into stretches. Silent ones get no group."""
     live, levels = live_channels(y), loudness(y, plan.rate)
+    if len(merged := plan.tracks[0].channels) > 1:
+        live = unbroken(levels, [channel for channel in live if channel in merged])
     below_db = np.zeros(len(y)) if plan.loud_db is None else np.maximum(plan.loud_db - loud(levels, scale), 0)
     leads = {k: heard[0] for k, track in enumerate(plan.tracks) if (heard := [c for c in track.channels if c in live])}
     for channels in alike(levels, live) if len(live) > 1 else [live]:

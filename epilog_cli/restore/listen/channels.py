@@ -7,6 +7,7 @@ from epilog_cli.dsp.spectra import quantile
 DEAD = 1e-8  # of the loudest channel's power
 FRAME_SECONDS = 0.2  # long enough for two microphones in one room to agree
 LIVELY_DB = 6  # between the loud and the quiet frames of a channel that holds more than hiss
+LEAST_GAP, QUIET_DB = 2, 50  # frames of a dropout, and how far below their loudest the others may be in it
 APART_DB = 13  # by which the balance of two channels swings if each has a talker of its own
 
 
@@ -23,6 +24,14 @@ def loudness(y: np.ndarray, rate: int) -> np.ndarray:
         np.square((row - np.roll(row, lag))[: len(row) // size * size]).reshape(-1, size).sum(axis=1) for row in y
     ]
     return 10 * np.log10(np.array(energy) + 1e-20)
+
+
+def unbroken(levels: np.ndarray, channels: list[int]) -> list[int]:
+    """The `channels` whose `levels` never drop out while another's go on. If all do, they all have to serve."""
+    heard = levels[channels]
+    loudest = heard.max(axis=0, initial=-np.inf)
+    gaps = np.sum((heard < loudest + 10 * np.log10(DEAD)) & (loudest > loudest.max() - QUIET_DB), axis=1)
+    return [channel for channel, count in zip(channels, gaps, strict=True) if count < LEAST_GAP] or channels
 
 
 def loud(levels: np.ndarray, scale: float) -> np.ndarray:
