@@ -13,6 +13,7 @@ CROSSOVER_BINS, COLOUR_BINS = 3, 9
 MOST_GAIN = 8.0
 NEAR_GAIN = 1.1  # the scatter of the measured gain from block to block
 OUTBURST, OUTBURST_FRAMES = 3, 63  # times the usual gain in power, over a second
+CLEAR = 3  # times its noise, from which a bin tells the level: in a noisier one, the voice is turned down with it
 NOISE_SAY = 0.03  # the share of its power with which noise holds the gain at 1, so that a pause is not turned up
 
 
@@ -47,7 +48,7 @@ class Blend:
                 informed = trust * informed + (1 - trust) * dry
             dry = informed
         made = power(dry)
-        gain, weights = 1.0, (speech / (speech + steady)) ** 2
+        gain, weights = 1.0, (speech / (speech + CLEAR * steady)) ** 2
         if stretch.sound != Sound.BACKGROUND:
             found = made.mean(0) if informed is None else _without_outbursts(made, recorded, noise) @ made / len(made)
             gain = _gain(speech * weights, found * weights, NOISE_SAY * (steady * weights)[VOICE].sum())
