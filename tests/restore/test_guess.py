@@ -6,7 +6,7 @@ from scenes import WIDE, record, room, si_snr, speech
 from epilog_cli import dereverb
 from epilog_cli.prior.features import BINS, frame_at
 from epilog_cli.restore.informed import speech as informed
-from epilog_cli.restore.informed.guess import Guide, gated
+from epilog_cli.restore.informed.guess import CAUTION, Guide, gated
 
 
 def test_each_coefficient_takes_the_gain_of_its_time_and_frequency():
@@ -16,8 +16,8 @@ def test_each_coefficient_takes_the_gain_of_its_time_and_frequency():
     z = np.full((len(seconds), len(hertz)), 6j, np.complex64)
     expected = gated(z)
     expected[np.ix_(seconds < 0.15, hertz <= 8000)] = 0
-    expected[2, 8] = 3j
-    np.testing.assert_array_equal(Guide(gain, frame).guess(z, seconds * 48000, hertz / 24000), expected)
+    expected[2, 8] = 3j * CAUTION
+    np.testing.assert_allclose(Guide(gain, frame).guess(z, seconds * 48000, hertz / 24000), expected, rtol=1e-6)
 
 
 def test_the_priors_guess_is_ahead_of_the_gates(monkeypatch):

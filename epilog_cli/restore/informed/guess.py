@@ -7,6 +7,7 @@ import numpy as np
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.stft import Stft
 
+CAUTION = 0.6  # of the prior's gain: the solver raises speech sooner than it lowers noise
 GATE = 4.0  # the power, against the noise, at which the gate keeps half
 
 
@@ -26,7 +27,7 @@ class Guide(NamedTuple):
         rows, columns = rows[rows < len(self.gain)], columns[columns <= self.gain.shape[1]]
         known = np.s_[: len(rows), : len(columns)]
         speech = np.empty_like(z)
-        speech[known] = z[known] * self.gain[rows].take(columns, axis=1, mode="clip")
+        speech[known] = z[known] * (CAUTION * self.gain[rows].take(columns, axis=1, mode="clip"))
         for rest in np.s_[len(rows) :, :], np.s_[: len(rows), len(columns) :]:
             if z[rest].size:
                 speech[rest] = gated(z[rest])

@@ -13,6 +13,7 @@ from epilog_cli.prior.network import Estimate, Prior, Sound
 from epilog_cli.restore.listen.pauses import pauses_in
 
 BAND_STARTS = 6, 24, 72  # bins: 200 Hz, 750 Hz and 2.3 kHz
+FLOOR = 0.04  # the share of the frames that tells the floor: few, or a faint aside among loud speech would be it
 ABOVE_FLOOR_DB = 4, 9  # in one of those bands: the range over which a sound comes to the foreground
 FAINT_SPEECH_DB, FAINT_OTHER_DB = (-11, -6), (-17, -12)  # the same against the loud moments; soft music is meant
 
@@ -81,7 +82,7 @@ class Hearing:
         level -= quantile(level, 0.95) + self.below_db
         starts = [start for start in BAND_STARTS if start < self.power.shape[1]]
         bands = self._decibels(np.add.reduceat(self.power[:, :BINS], starts, axis=1))
-        raised = np.interp((bands - quantile(bands, 0.1)).max(axis=1), ABOVE_FLOOR_DB, (0, 1))
+        raised = np.interp((bands - quantile(bands, FLOOR)).max(axis=1), ABOVE_FLOOR_DB, (0, 1))
         return [np.maximum(raised, np.interp(level, faint, (0, 1))) for faint in (FAINT_SPEECH_DB, FAINT_OTHER_DB)]
 
     @staticmethod

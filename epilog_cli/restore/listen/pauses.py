@@ -11,6 +11,7 @@ from epilog_cli.prior.features import BINS
 
 LEAST_SOUND, REACH = 25, 61  # frames: a shorter sound does not end a pause, which begins half of the reach after one
 LEAST_PAUSE = 20  # frames, to measure its noise in
+QUIETEST = 0.2  # the share of a pause that tells its noise: a faint aside that was missed must not count
 MARGIN = 3  # times the noise's power, that a bin of steady noise stays below
 
 
@@ -20,6 +21,6 @@ def pauses_in(power: np.ndarray, sounding: np.ndarray) -> Iterator[tuple[tuple[s
     for start, stop in np.flatnonzero(np.diff(paused, prepend=False, append=False)).reshape(-1, 2):
         if stop - start >= LEAST_PAUSE:
             heard = power[start:stop, :BINS]
-            steady = MARGIN * quantile(heard, 0.5) / math.log(2)
+            steady = MARGIN * quantile(heard, QUIETEST) / -math.log1p(-QUIETEST)
             share = np.minimum(steady / (uniform_filter(heard, (5, 3)).clip(0) + 1e-30), 1)
             yield np.s_[start:stop, : heard.shape[1]], share
