@@ -20,3 +20,15 @@ class Stft(Gabor):
         """The inverse of `analyse` for a signal of `count` samples. It overwrites `z`."""
         lead = self.size - self.hop
         return self.adjoint(z, overwrite=True)[..., lead : lead + count]
+
+    def masked(self, x: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        """The samples `x` under a `gain` (frames, bins) for their spectrogram. The frames must overlap by half.
+
+        Such frames buzz where the gain changes fast. So it is applied to twice as many, with geometric means between.
+        """
+        dense = Stft(self.size, self.hop // 2)
+        z = dense.analyse(x)
+        ends = np.concatenate([gain[:1], gain, gain[-1:]])
+        z[::2] *= np.sqrt(ends[:-1] * ends[1:])[: len(z[::2])]
+        z[1::2] *= gain
+        return dense.synthesise(z, len(x))

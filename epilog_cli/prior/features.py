@@ -50,7 +50,7 @@ class Levelled(NamedTuple):
 
 def frame_at(rate: int) -> Stft:
     """The networks' frame at any rate. Its bins are as wide as at 16 kHz, to within a few per cent."""
-    hop = fft.fast_length(max(2, round(0.985 * HOP_SECONDS * rate)))
+    hop = 2 * fft.fast_length(max(1, round(0.985 * HOP_SECONDS * rate / 2)))
     return Stft(2 * hop, hop)
 
 

@@ -30,10 +30,9 @@ ROOM_DOUBT, NOISE_DOUBT = 3.0, 4.0  # how far each may exceed the prior's estima
 
 
 class Dried(NamedTuple):
-    """The `early` samples (channels, samples) that prediction leaves, a `gain` for their spectrograms, and the log."""
+    """The dry `samples` (channels, samples), and the log's `steps`."""
 
-    early: np.ndarray
-    gain: np.ndarray
+    samples: np.ndarray
     steps: list[Step]
 
 
@@ -58,8 +57,12 @@ def dry_blind(hearing: Hearing, stretches: Sequence[Stretch], settings: Settings
         for one in near:
             mask[one.frames] += np.interp(one.clarity_db, CLOSE_DB, (0, 1)) * (gentle - mask)[one.frames]
     mask = settings.bypass + (1 - settings.bypass) * mask
-    dried = Dried(early, carried_up(mask, left[:, :BINS], hearing.power), summed(logs) if logs else [])
-    return _refitted(dried, hearing, spans, settings.refit) if settings.refit and spans else dried
+    gain = carried_up(mask, left[:, :BINS], hearing.power)
+    dry = np.stack([hearing.frame.masked(x, gain) for x in early])
+    if settings.refit and spans:
+        wet = early if len(early) > 1 else hearing.samples  # several microphones keep what prediction gained from them
+        dry = np.stack([_refitted(y, x, hearing, spans, settings.refit) for y, x in zip(wet, dry, strict=True)])
+    return Dried(dry, summed(logs) if logs else [])
 
 
 def _in_one_room(stretches: Sequence[Stretch], least: int) -> list[range]:
@@ -112,18 +115,14 @@ def _predicted(
     return frame.synthesise(heard, count) / gains
 
 
-def _refitted(dried: Dried, hearing: Hearing, spans: list[range], rounds: int) -> Dried:
-    """With the mask replaced by a refit in the `spans`. Several microphones keep what prediction gained from them."""
-    frame, count = prediction_frame(hearing.rate), hearing.samples.shape[1]
-    samples = np.empty_like(dried.early)
-    for row, y in enumerate(dried.early if len(samples) > 1 else hearing.samples):
-        masked = hearing.frame.synthesise(hearing.frame.analyse(dried.early[row]) * dried.gain, count)
-        heard, guess = frame.analyse(y), frame.analyse(masked)
-        for span in spans:
-            part = _long_frames(span, hearing), slice(LONG_BINS)
-            guess[part] = refit(heard[part], guess[part], rounds)
-        samples[row] = frame.synthesise(guess, count)
-    return dried._replace(early=samples, gain=np.ones_like(dried.gain))
+def _refitted(wet: np.ndarray, dry: np.ndarray, hearing: Hearing, spans: list[range], rounds: int) -> np.ndarray:
+    """One channel's `dry` samples, refitted to the `wet` ones in the `spans`."""
+    frame = prediction_frame(hearing.rate)
+    heard, guess = frame.analyse(wet), frame.analyse(dry)
+    for span in spans:
+        part = _long_frames(span, hearing), slice(LONG_BINS)
+        guess[part] = refit(heard[part], guess[part], rounds)
+    return frame.synthesise(guess, len(dry))
 
 
 def _long_frames(span: range, hearing: Hearing) -> slice:
