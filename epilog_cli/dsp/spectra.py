@@ -85,19 +85,3 @@ def minimum_phase(spectrum: np.ndarray) -> np.ndarray:
     cepstrum[:, cepstrum.shape[1] // 2 :] = 0
     log = fft.rfft(cepstrum)
     return np.exp(log.real) * (np.cos(log.imag) + 1j * np.sin(log.imag))  # faster than the complex exp
-
-
-def carried_up(gain: np.ndarray, filtered: np.ndarray, heard: np.ndarray) -> np.ndarray:
-    """A `gain` (frames, bins) for the low bins of a spectrogram, with its top third's effect for all bins above.
-
-    That effect is the power that it leaves of `filtered`, against the power that was `heard`.
-    """
-    frames, known = gain.shape
-    if heard.shape[1] <= known:
-        return gain
-    top = slice(known * 5 // 8, known * 31 // 32)
-    weights = 1 / (heard[:, top].mean(axis=0) + 1e-30)
-    share = (gain[:, top] ** 2 * filtered[:, top]) @ weights / (heard[:, top] @ weights + 1e-30)
-    whole = np.empty((frames, heard.shape[1]), np.float32)
-    whole[:, :known], whole[:, known:] = gain, np.sqrt(np.minimum(share, 1))[:, None]
-    return whole

@@ -3,14 +3,18 @@
 import numpy as np
 
 from epilog_cli.dsp.energy import power
-from epilog_cli.dsp.spectra import carried_up, quantile, smooth
+from epilog_cli.dsp.spectra import quantile, smooth
 from epilog_cli.dsp.stft import Stft
+from epilog_cli.prior.features import BINS
 from epilog_cli.prior.network import Sound
 from epilog_cli.restore.listen.noise import VOICE
 from epilog_cli.restore.listen.stretch import Stretch
+from epilog_cli.restore.treble import Hiss
+from epilog_cli.settings.schema import Settings
 
 CROSSOVER_BINS, COLOUR_BINS = 3, 9
 MOST_GAIN = 8.0
+LEAST_HISS = 0.2  # of a gain in the treble: a deeper gate would chirp
 NEAR_GAIN = 1.1  # the scatter of the measured gain from block to block
 OUTBURST, OUTBURST_FRAMES = 3, 63  # times the usual gain in power, over a second
 CLEAR = 3  # times its noise, from which a bin tells the level: in a noisier one, the voice is turned down with it
@@ -23,17 +27,21 @@ class Blend:
     If the block has `neighbours`, deconvolved speech keeps the level that its RIR gives it, unless that is far off.
     """
 
-    def __init__(self, frame: Stft, spectrogram: np.ndarray, *, denoise: float, neighbours: bool) -> None:
+    def __init__(self, frame: Stft, spectrogram: np.ndarray, settings: Settings, *, neighbours: bool) -> None:
         self._leeway = NEAR_GAIN if neighbours else 1
-        self._frame, self._heard, self._floor = frame, spectrogram, np.float32(10 ** (-denoise / 20))
+        self._frame, self._heard, self._floor = frame, spectrogram, np.float32(10 ** (-settings.denoise / 20))
+        self._least_hiss = max(LEAST_HISS, settings.bypass) if settings.model else 1
         self._change = np.zeros_like(spectrogram)
         self._untouched = np.ones(len(spectrogram), np.float32)
 
     def put(self, stretch: Stretch, informed: np.ndarray | None, blind: np.ndarray | None) -> None:
-        """Take a stretch from the spectrograms that the two paths gave for it."""
+        """Take a stretch from the spectrograms that the two paths gave for it, which may be overwritten."""
         heard = self._heard[stretch.frames]
         recorded = power(heard)
-        noise = carried_up(stretch.noise[:, : heard.shape[1]], recorded, recorded)
+        noise, hiss = stretch.noise[:, : min(BINS, heard.shape[1])], None
+        if heard.shape[1] > BINS:
+            hiss = Hiss(recorded[:, BINS:])
+            noise = np.hstack([noise, hiss.kept()])
         speech, steady = _speech_spectrum(recorded, noise)
         dry = heard if blind is None else blind
         if informed is not None and stretch.match:
@@ -47,6 +55,8 @@ class Blend:
                 )
                 informed = trust * informed + (1 - trust) * dry
             dry = informed
+        if hiss and stretch.filtered:  # or it would come and go with the voice
+            dry[:, BINS:] *= hiss.lowered(self._least_hiss)
         made = power(dry)
         gain, weights = 1.0, (speech / (speech + CLEAR * steady)) ** 2
         if stretch.sound != Sound.BACKGROUND:

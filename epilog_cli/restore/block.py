@@ -61,7 +61,7 @@ def _restore_group(
         channel = next(channel for channel in plan.tracks[index].channels if channel in group.channels)
         row = group.channels.index(channel)
         heard = frame.analyse(y[channel]) if group.echoes else group.hearing.spectrogram(row)
-        blend = Blend(frame, heard, denoise=settings.denoise, neighbours=y.shape[1] < plan.frames)
+        blend = Blend(frame, heard, settings, neighbours=y.shape[1] < plan.frames)
         blind = dried and frame.analyse(dried.samples[row])
         for stretch in changed:
             informed = None

@@ -12,6 +12,7 @@ from epilog_cli.prior.features import frame_at
 from epilog_cli.prior.network import Sound
 from epilog_cli.restore.blend import Blend
 from epilog_cli.restore.listen.stretch import Match, Stretch
+from epilog_cli.settings.presets import load_settings
 
 TALK = speech(WIDE, 20)
 FIRST, SECOND = room(0, rate=WIDE), room(1, rate=WIDE)
@@ -105,7 +106,7 @@ def test_ringing_at_the_end_of_a_block_does_not_turn_the_voice_down():
     heard, rung = frame.analyse(voice), frame.analyse(voice + 8 * voice.std() * np.r_[np.zeros(11 * WIDE), chords(1)])
     match = Match(None, np.ones(frame.bins, bool), np.zeros(frame.bins))
     stretch = Stretch(slice(0, len(heard)), Sound.SPEECH_IN_ROOM, True, np.zeros(heard.shape), 0, 0, match)
-    blend = Blend(frame, heard, denoise=30, neighbours=False)
+    blend = Blend(frame, heard, load_settings(), neighbours=False)
     blend.put(stretch, rung, None)
     assert decibels(blend.samples(voice, 0)[: 10 * WIDE]) == pytest.approx(decibels(voice[: 10 * WIDE]), abs=1)
 

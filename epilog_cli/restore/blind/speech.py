@@ -8,7 +8,6 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from epilog_cli.dsp.energy import energy, power
-from epilog_cli.dsp.spectra import carried_up
 from epilog_cli.prior.features import BINS
 from epilog_cli.prior.network import BAND_EDGES, Sound
 from epilog_cli.restore.blind.predict import BINS as LONG_BINS
@@ -18,6 +17,7 @@ from epilog_cli.restore.blind.variance import Epilog, Learned
 from epilog_cli.restore.listen.hearing import Hearing
 from epilog_cli.restore.listen.stretch import Stretch
 from epilog_cli.restore.logs import summed
+from epilog_cli.restore.treble import carried_up
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
 
@@ -57,7 +57,7 @@ def dry_blind(hearing: Hearing, stretches: Sequence[Stretch], settings: Settings
         for one in near:
             mask[one.frames] += np.interp(one.clarity_db, CLOSE_DB, (0, 1)) * (gentle - mask)[one.frames]
     mask = settings.bypass + (1 - settings.bypass) * mask
-    gain = carried_up(mask, left[:, :BINS], hearing.power)
+    gain = carried_up(mask, left, hearing.power)
     dry = np.stack([hearing.frame.masked(x, gain) for x in early])
     if settings.refit and spans:
         wet = early if len(early) > 1 else hearing.samples  # several microphones keep what prediction gained from them

@@ -1,0 +1,41 @@
+"""Hiss above 8 kHz, where the prior hears nothing."""
+
+import numpy as np
+import pytest
+from scenes import decibels, record, room, speech
+from scipy import signal
+
+from epilog_cli import dereverb
+from epilog_cli.restore.treble import Hiss
+
+RATE = 48000
+DRY = signal.resample(speech(16000), 3 * len(speech(16000)))  # nothing above 8 kHz
+TREBLE = signal.butter(16, 12000, "high", fs=RATE, output="sos")
+
+
+@pytest.mark.parametrize("bins", [1, 31, 97, 513])
+def test_hiss_is_told_from_a_burst_beside_a_whine(bins):
+    power = np.random.default_rng(0).gamma(50, size=(200, bins)).astype(np.float32)
+    power[:, 1:2] += 1e6
+    power[100:110] += 5000
+    hiss = Hiss(power)
+    assert hiss.lowered(0.2)[101:109].min() > 0.99
+    assert hiss.lowered(0.2)[:95].mean() == pytest.approx(0.2, abs=0.01)
+    assert hiss.kept()[:95].mean() == pytest.approx(1, abs=0.07)
+    assert hiss.kept()[101:109] == pytest.approx(0.1, abs=0.02)
+
+
+@pytest.mark.parametrize("with_rir", [False, True])
+def test_hiss_does_not_come_and_go_with_the_voice(with_rir):
+    rir = room(rate=RATE)
+    wet = record(DRY, rir, snr=25)
+    before, after = signal.sosfilt(TREBLE, [wet, dereverb(wet, RATE, rir if with_rir else None)])
+    loudest = max(decibels(part) for part in np.array_split(after, len(after) // 4800))
+    assert loudest < decibels(before) - 10
+
+
+def test_denoise_0_keeps_the_hiss_steady():
+    wet = record(DRY, room(rate=RATE), snr=25)
+    before, after = signal.sosfilt(TREBLE, [wet, dereverb(wet, RATE, denoise=0)])
+    levels = [decibels(part) for part in np.array_split(after, len(after) // 4800)]
+    np.testing.assert_allclose(levels, decibels(before), atol=1.5)
