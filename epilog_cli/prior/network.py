@@ -17,6 +17,8 @@ WEIGHTS = Path(__file__).parent
 LISTENER_DILATIONS = {"early": (1, 2, 4), "slow": (1, 2, 4, 8), "late": (1, 3, 1)}
 MASKER_DILATIONS = LISTENER_DILATIONS | {"slow": (1, 2, 4, 8, 16, 1)}
 MOST_GAIN = 2.5
+HOLE = 0.3  # below this gain, the masker's last mask falls only three quarters as far in dB
+NEIGHBOURS = 0.15  # the say of the next bin on each side in that mask
 BAND_EDGES = (0, 200, 350, 600, 1000, 1700, 2800, 4500, 8000)  # Hz
 BANDS = len(BAND_EDGES) - 1
 CLARITY_DB = (-15, 25)  # the range in which clarity and fit are told
@@ -81,7 +83,7 @@ class Networks:
 
     def mask(self, heard: Levelled, early: np.ndarray, tail: np.ndarray, guess: np.ndarray) -> np.ndarray:
         speech = self.masker(*masker_inputs(heard, heard.measure(early), heard.measure(tail), guess))[0]
-        return np.ascontiguousarray(_sigmoid(speech, MOST_GAIN)[:, : len(early)].T)
+        return np.ascontiguousarray(softened(_sigmoid(speech, MOST_GAIN))[:, : len(early)].T)
 
     def logits(self, by_frame: np.ndarray, by_bin: np.ndarray) -> tuple[np.ndarray, ...]:
         """The parts of an `Estimate` before their last function, with a column for each frame."""
@@ -105,6 +107,13 @@ class Networks:
 def trained() -> Networks:
     """The networks that ship with the package."""
     return Networks(WEIGHTS)
+
+
+def softened(gain: np.ndarray) -> np.ndarray:
+    """A `gain` (bins, frames) with shallower holes. The least error leaves deep and narrow ones, which sound rough."""
+    gain = np.maximum(gain, np.sqrt(gain * np.sqrt(HOLE * gain)))
+    wide = NEIGHBOURS * np.pad(gain, ((1, 1), (0, 0)), "edge")
+    return (1 - 2 * NEIGHBOURS) * gain + wide[:-2] + wide[2:]
 
 
 def _sigmoid(logits: np.ndarray, top: float) -> np.ndarray:
