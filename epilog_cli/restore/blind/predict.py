@@ -10,7 +10,7 @@ from epilog_cli.dsp.stft import Stft
 from epilog_cli.prior.features import frame_at
 
 DELAY = 2  # frames between a sound and the first that may predict it; nearer ones would predict the speech itself
-TAPS = {0: 48, 128: 24, 256: 12}  # frames of history from each bin on: the higher, the sooner a room dies away
+TAPS = {0: 48, 128: 32, 256: 20}  # frames of history from each bin on: the higher, the sooner a room dies away
 BINS = 512  # up to 8 kHz
 ALL_TAPS = 48  # over all channels
 RIDGE = 5.0
