@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
 from epilog_cli.prior.features import BINS, Candidate, Levelled, listener_inputs, masker_inputs
 from epilog_cli.prior.layers import GROUPS, HIDDEN, Layers
@@ -18,7 +19,7 @@ LISTENER_DILATIONS = {"early": (1, 2, 4), "slow": (1, 2, 4, 8), "late": (1, 3, 1
 MASKER_DILATIONS = LISTENER_DILATIONS | {"slow": (1, 2, 4, 8, 16, 1)}
 MOST_GAIN = 2.5
 HOLE = 0.3  # below this gain, the masker's last mask falls only three quarters as far in dB
-NEIGHBOURS = 0.15  # the say of the next bin on each side in that mask
+NEIGHBOURS = 0.15, 0.7, 0.15  # the say of a bin and of the two beside it in that mask
 BAND_EDGES = (0, 200, 350, 600, 1000, 1700, 2800, 4500, 8000)  # Hz
 BANDS = len(BAND_EDGES) - 1
 CLARITY_DB = (-15, 25)  # the range in which clarity and fit are told
@@ -112,8 +113,7 @@ def trained() -> Networks:
 def softened(gain: np.ndarray) -> np.ndarray:
     """A `gain` (bins, frames) with shallower holes. The least error leaves deep and narrow ones, which sound rough."""
     gain = np.maximum(gain, np.sqrt(gain * np.sqrt(HOLE * gain)))
-    wide = NEIGHBOURS * np.pad(gain, ((1, 1), (0, 0)), "edge")
-    return (1 - 2 * NEIGHBOURS) * gain + wide[:-2] + wide[2:]
+    return correlate1d(gain, NEIGHBOURS, axis=0)
 
 
 def _sigmoid(logits: np.ndarray, top: float) -> np.ndarray:

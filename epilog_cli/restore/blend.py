@@ -38,7 +38,7 @@ class Blend:
         """Take a stretch from the spectrograms that the two paths gave for it, which may be overwritten."""
         heard = self._heard[stretch.frames]
         recorded = power(heard)
-        noise, hiss = stretch.noise[:, : min(BINS, heard.shape[1])], None
+        noise, hiss = stretch.noise[:, : heard.shape[1]], None
         if heard.shape[1] > BINS:
             hiss = Hiss(recorded[:, BINS:])
             noise = np.hstack([noise, hiss.kept()])

@@ -8,7 +8,7 @@ from scenes import WIDE, chords, decibels, edit, inner, room, si_snr, speech
 from scipy import signal
 
 from epilog_cli import dereverb, dereverb_with_report
-from epilog_cli.prior.features import frame_at
+from epilog_cli.prior.features import BINS, frame_at
 from epilog_cli.prior.network import Sound
 from epilog_cli.restore.blend import Blend
 from epilog_cli.restore.listen.stretch import Match, Stretch
@@ -105,7 +105,7 @@ def test_ringing_at_the_end_of_a_block_does_not_turn_the_voice_down():
     frame, voice = frame_at(WIDE), TALK[: 12 * WIDE].astype(np.float32)
     heard, rung = frame.analyse(voice), frame.analyse(voice + 8 * voice.std() * np.r_[np.zeros(11 * WIDE), chords(1)])
     match = Match(None, np.ones(frame.bins, bool), np.zeros(frame.bins))
-    stretch = Stretch(slice(0, len(heard)), Sound.SPEECH_IN_ROOM, True, np.zeros(heard.shape), 0, 0, match)
+    stretch = Stretch(slice(0, len(heard)), Sound.SPEECH_IN_ROOM, True, np.zeros((len(heard), BINS)), 0, 0, match)
     blend = Blend(frame, heard, load_settings(), neighbours=False)
     blend.put(stretch, rung, None)
     assert decibels(blend.samples(voice, 0)[: 10 * WIDE]) == pytest.approx(decibels(voice[: 10 * WIDE]), abs=1)
