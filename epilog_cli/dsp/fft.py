@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfftfreq
 
 __all__ = ["LongDFT", "fast_length", "irfft", "on_circle", "rfft", "rfftfreq", "wound"]
@@ -58,7 +59,8 @@ class LongDFT:
     """Folds a real signal into a matrix and transforms its columns, then its rows (Bailey's four steps).
 
     SciPy vectorises many short transforms but not one long one, so this takes half the time: `scripts/speed.py` shows
-    it. Entry (j, k) of the result is bin j + rows * k. Convolution multiplies bin by bin, and does not mind the order.
+    it. Entry (k, j) of the result is bin rows * k + j, for j up to rows / 2: the other bins are mirror images.
+    Convolution multiplies bin by bin, and does not mind the order.
     """
 
     def __init__(self, length: int, dtype: np.dtype) -> None:
@@ -70,31 +72,35 @@ class LongDFT:
         """(..., length) to a spectrum with two axes in place of the last."""
         columns = scipy.fft.rfft(x.reshape(*x.shape[:-1], self._rows, -1), axis=-2)
         columns *= self._twiddle
-        return scipy.fft.fft(columns, overwrite_x=True)
+        return scipy.fft.fft(columns.mT, axis=-2)  # SciPy copies each row anyway, so transposing costs nothing
 
     def inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        columns = scipy.fft.ifft(spectrum, norm="forward")
+        columns = scipy.fft.ifft(spectrum.mT, norm="forward")
         columns *= self._untwiddle
         return scipy.fft.irfft(columns, self._rows, axis=-2, norm="forward").reshape(*spectrum.shape[:-2], -1)
 
     def arrange(self, ordered: np.ndarray) -> np.ndarray:
-        """What `forward` gives for the signal whose `rfft` is `ordered`."""
-        bins, whole = self.length // 2 + 1, np.empty((*ordered.shape[:-1], self.length), self._twiddle.dtype)
-        whole[..., :bins] = ordered
-        np.conjugate(ordered[..., self.length - bins : 0 : -1], out=whole[..., bins:])
-        if self.length % 2 == 0:
-            whole[..., :: bins - 1].imag = 0
-        return whole.reshape(*ordered.shape[:-1], -1, self._rows)[..., : self._rows // 2 + 1].swapaxes(-1, -2).copy()
+        """What `forward` gives for the signal whose `rfft` is `ordered`. Bins past Nyquist mirror those before it."""
+        spectrum = np.empty((*ordered.shape[:-1], *self._twiddle.T.shape), self._twiddle.dtype)
+        runs = sliding_window_view(ordered, spectrum.shape[-1], axis=-1)
+        before, past = np.split(spectrum, [(spectrum.shape[-2] + 1) // 2], axis=-2)
+        before[:] = runs[..., :: self._rows, :]
+        np.conjugate(runs[..., (self._rows + 1) // 2 :: self._rows, :][..., ::-1, ::-1], out=past)
+        for real in (0,) if self.length % 2 else (0, self.length // 2):
+            spectrum[..., *divmod(real, self._rows)].imag = 0
+        return spectrum
 
     def in_order(self, spectrum: np.ndarray) -> np.ndarray:
-        """The inverse of `arrange`. The rows that are left out are mirror images of the others."""
-        half, mirrored = spectrum.shape[-1] // 2 + 1, spectrum[..., (self._rows - 1) // 2 : 0 : -1, ::-1]
-        rows = np.concatenate([spectrum[..., :half], mirrored[..., :half].conj()], axis=-2)
-        return rows.swapaxes(-1, -2).reshape(*spectrum.shape[:-2], -1)[..., : self.length // 2 + 1]
+        """The inverse of `arrange`."""
+        half, kept = spectrum.shape[-2] // 2 + 1, spectrum.shape[-1]
+        ordered = np.empty((*spectrum.shape[:-2], half, self._rows), spectrum.dtype)
+        ordered[..., :kept] = spectrum[..., :half, :]
+        np.conjugate(spectrum[..., : -half - 1 : -1, self._rows - kept : 0 : -1], out=ordered[..., kept:])
+        return ordered.reshape(*spectrum.shape[:-2], -1)[..., : self.length // 2 + 1]
 
     def energy(self, spectrum: np.ndarray) -> float:
-        """The energy of the signal. Every row but one or two also stands for its mirror image."""
-        unpaired = spectrum[..., :: self._rows if self._rows % 2 else self._rows // 2, :]
+        """The energy of the signal. Every column but one or two also stands for its mirror image."""
+        unpaired = spectrum[..., :: self._rows if self._rows % 2 else self._rows // 2]
         return float(2 * np.vdot(spectrum, spectrum).real - np.vdot(unpaired, unpaired).real) / self.length
 
 

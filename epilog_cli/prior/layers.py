@@ -22,21 +22,30 @@ class Layers:
         self.weights, self._dilations = {name: values.astype(np.float32) for name, values in weights.items()}, dilations
 
     def __call__(self, by_frame: np.ndarray, by_bin: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The logits of speech (BINS, frames), the bins' units (units, GROUPS, bins, frames), and the other outputs."""
+        """The logits of speech (BINS, frames), the bins' further units (units, BINS, frames), and the other outputs."""
         frames = by_frame.shape[1]
         state = self._blocks("early", self._linear("first", by_frame))
         pooled = np.mean([state[:, k::STRIDE] for k in range(STRIDE)], axis=0)
         state += np.repeat(self._blocks("slow", pooled.copy()) - pooled, STRIDE, axis=1)
         outputs = self._linear("last", _normalised(self._blocks("late", state)))
         speech, shifts, gates, others = np.split(outputs, np.cumsum(STEERING))
+        found = self._by_bin(by_bin, *(part.reshape(HIDDEN, GROUPS, frames) for part in (shifts, gates)))
+        return speech + found[0], found[1:], others
 
-        local = self.weights["local"]
-        units = (local @ by_bin.reshape(len(by_bin), -1)).reshape(len(local), GROUPS, -1, frames)
-        hidden = units[:HIDDEN]
-        hidden += shifts.reshape(HIDDEN, GROUPS, 1, frames)
-        _rectify(hidden)
-        units[HIDDEN] += np.einsum("hgbt,hgt->gbt", hidden, gates.reshape(HIDDEN, GROUPS, frames))
-        return speech + units[HIDDEN].reshape(BINS, frames), units, others
+    def _by_bin(self, inputs: np.ndarray, shifts: np.ndarray, gates: np.ndarray) -> np.ndarray:
+        """The small network's outputs (units, BINS, frames). A group at a time, its hidden units stay in the cache."""
+        local, frames = self.weights["local"], inputs.shape[2]
+        found = np.empty((len(local) - HIDDEN, GROUPS, BINS // GROUPS, frames), np.float32)
+        for group, near in enumerate(np.split(inputs, GROUPS, axis=1)):
+            units = (local @ near.reshape(len(near), -1)).reshape(len(local), -1, frames)
+            hidden = units[:HIDDEN]
+            hidden += shifts[:, group, None]
+            _rectify(hidden)
+            units[HIDDEN] += np.einsum("hbt,ht->bt", hidden, gates[:, group])
+            if "to_noise" in self.weights:
+                units[-1] += np.einsum("hbt,h->bt", hidden, self.weights["to_noise"])
+            found[:, group] = units[HIDDEN:]
+        return found.reshape(-1, BINS, frames)
 
     def _blocks(self, stage: str, state: np.ndarray) -> np.ndarray:
         for index, step in enumerate(self._dilations[stage]):
@@ -45,7 +54,9 @@ class Layers:
             wide = np.empty((len(widen), frames + 2 * step), np.float32)
             wide[:, :step] = wide[:, -step:] = 0
             np.matmul(widen, _normalised(state), out=wide[:, step:-step])
-            mixed = np.einsum("ck,ckt->ct", taps[:3].T, sliding_window_view(wide, frames, axis=1)[:, ::step])
+            shifted = sliding_window_view(wide, frames, axis=1)[:, ::step]
+            # This order keeps time in the inner loop. At a step of 1, NumPy would pick the taps and be ten times slower.
+            mixed = np.einsum("kc,ckt->tc", taps[:3], shifted, order="F").T
             mixed += taps[3, :, None]
             gate, value = np.split(mixed, 2)
             _rectify(gate)

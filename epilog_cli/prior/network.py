@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from epilog_cli.prior.features import BINS, Candidate, Levelled, listener_inputs, masker_inputs
-from epilog_cli.prior.layers import GROUPS, HIDDEN, Layers
+from epilog_cli.prior.layers import GROUPS, Layers
 
 WEIGHTS = Path(__file__).parent
 LISTENER_DILATIONS = {"early": (1, 2, 4), "slow": (1, 2, 4, 8), "late": (1, 3, 1)}
@@ -90,8 +90,7 @@ class Networks:
         """The parts of an `Estimate` before their last function, with a column for each frame."""
         speech, units, others = self.listener(by_frame, by_bin)
         noise, *by_band = np.split(others, np.cumsum(OUTPUTS[:-1]))
-        units[-1] += np.tensordot(self.listener.weights["to_noise"], units[:HIDDEN], 1) + noise[:, None]
-        return speech, units[-1].reshape(BINS, -1), *by_band
+        return speech, units[0] + np.repeat(noise, BINS // GROUPS, axis=0), *by_band
 
     @cached_property
     def listener(self) -> Layers:

@@ -19,13 +19,15 @@ def test_the_transforms_are_scipys(count, size, dtype):
         )
 
 
-@pytest.mark.parametrize("length", [1, 2, 257, 514, 1001, 2048, 2550])
+@pytest.mark.parametrize("length", [1, 2, 257, 401, 514, 802, 1001, 1200, 2048, 2550])
 def test_the_long_dft_is_the_dft_in_another_order(length):
     x, dft = np.random.default_rng(0).standard_normal((2, length)), fft.LongDFT(length, np.dtype(float))
     spectrum = dft.forward(x)
-    j, k = np.indices(spectrum.shape[1:])
-    np.testing.assert_allclose(spectrum, np.fft.fft(x)[:, j + length // spectrum.shape[2] * k], atol=1e-10)
+    k, j = np.indices(spectrum.shape[1:])
+    np.testing.assert_allclose(spectrum, np.fft.fft(x)[:, length // spectrum.shape[1] * k + j], atol=1e-10)
     np.testing.assert_allclose(dft.arrange(np.fft.rfft(x)), spectrum, atol=1e-10)
     np.testing.assert_allclose(dft.in_order(spectrum), np.fft.rfft(x), atol=1e-10)
     np.testing.assert_allclose(dft.inverse(spectrum), x, atol=1e-12)
     assert dft.energy(spectrum) == pytest.approx(np.sum(x**2))
+    turned = np.fft.rfft(x) * (1 + 1j)  # complex in the bins that must be real, as a slice of a wider spectrum is
+    assert dft.energy(dft.arrange(turned)) == pytest.approx(np.sum(np.fft.irfft(turned, length) ** 2))
