@@ -55,7 +55,7 @@ class Layers:
             wide[:, :step] = wide[:, -step:] = 0
             np.matmul(widen, _normalised(state), out=wide[:, step:-step])
             shifted = sliding_window_view(wide, frames, axis=1)[:, ::step]
-            # This order keeps time in the inner loop. At a step of 1, NumPy would pick the taps and be ten times slower.
+            # This order keeps time innermost. At a step of 1, NumPy would pick the taps and be ten times slower.
             mixed = np.einsum("kc,ckt->tc", taps[:3], shifted, order="F").T
             mixed += taps[3, :, None]
             gate, value = np.split(mixed, 2)

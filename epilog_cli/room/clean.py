@@ -1,6 +1,7 @@
 """Make a measured RIR fit for use: find its direct sound, drop its lead-in and noise floor, and read its tail."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -9,6 +10,7 @@ import numpy as np
 from epilog_cli.dsp import fft
 from epilog_cli.dsp.resample import resample
 from epilog_cli.dsp.spectra import quantile, smooth, speech_shape
+from epilog_cli.room.imprint import Pattern
 from epilog_cli.room.transfer import Transfer
 
 LEAD_SECONDS = 0.02  # kept before the first arrival
@@ -43,6 +45,11 @@ class Response:
         for stale in list(self._transfers)[:-KEPT_TRANSFERS]:  # every stretch may have a length of its own
             self._transfers.pop(stale, None)
         return found
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """That of the first channel."""
+        return Pattern(self.samples[0], self.rate)
 
     @property
     def polarity(self) -> int:

@@ -30,9 +30,9 @@ class FineSpectrum:
     S varies slowly, so it is fitted, and the evidence is counted, for a `group` of neighbouring frequencies at a time.
     """
 
-    def __init__(self, excerpts: np.ndarray, rate: int) -> None:
+    def __init__(self, excerpts: np.ndarray, rate: float) -> None:
         size = fft.fast_length(excerpts.shape[1])
-        self.rate, self.excerpts, self._width = rate, len(excerpts), max(3, SMOOTH_HZ * size / rate)
+        self.excerpts, self._width = len(excerpts), max(3, SMOOTH_HZ * size / rate)
         self.group = max(1, int(self._width / GROUPS))
         low, high = (math.ceil(hz * size / rate) for hz in (LOW_HZ, min(HIGH_HZ, 0.45 * rate)))
         band = slice(low, high - (high - low) % self.group)
@@ -56,15 +56,24 @@ class FineSpectrum:
         return values.reshape(*values.shape[:-1], -1, self.group) @ np.ones(self.group, np.float32)
 
 
-class Imprint:
-    """A recording's `spectrum` against a one-channel `rir` at the same rate."""
+class Pattern:
+    """The peaks and notches of a one-channel `rir`: |H|^2."""
 
-    def __init__(self, spectrum: FineSpectrum, rir: np.ndarray) -> None:
-        self._spectrum, rate = spectrum, spectrum.rate
+    def __init__(self, rir: np.ndarray, rate: int) -> None:
         size = fft.fast_length(max(6 * len(rir), rate))
-        pattern = np.abs(fft.rfft(rir, size)[: round(1.1 * HIGH_HZ * size / rate)]).astype(np.float64) ** 2
-        self._pattern = pattern / (smooth(pattern, SMOOTH_HZ * size / rate) + 1e-9 * pattern.mean() + 1e-30)
-        self._grid = np.arange(len(pattern)) * rate / size
+        gain = np.abs(fft.rfft(rir, size)[: round(1.1 * HIGH_HZ * size / rate)]).astype(np.float64) ** 2
+        self._gain = gain / (smooth(gain, SMOOTH_HZ * size / rate) + 1e-9 * gain.mean() + 1e-30)
+        self._grid = np.arange(len(gain)) * rate / size
+
+    def at(self, frequencies: np.ndarray) -> np.ndarray:
+        return np.interp(frequencies, self._grid, self._gain).astype(np.float32)
+
+
+class Imprint:
+    """A recording's `spectrum` against an RIR's `pattern`."""
+
+    def __init__(self, spectrum: FineSpectrum, pattern: Pattern) -> None:
+        self._spectrum, self._pattern = spectrum, pattern
 
     def nats(self, ppm: float, misfit: float) -> float:
         """The evidence for the RIR stretched by `ppm`, with r = `misfit`."""
@@ -91,7 +100,7 @@ class Imprint:
         return (spectrum.evidence(model) @ means - none - CHANCE_DEPTH * (full - none)) / (full - none + FAINT_NATS)
 
     def _stretched(self, ppm: float) -> np.ndarray:
-        return np.interp(self._spectrum.frequencies * (1 + ppm * 1e-6), self._grid, self._pattern).astype(np.float32)
+        return self._pattern.at(self._spectrum.frequencies * (1 + ppm * 1e-6))
 
 
 def evidence_for(imprints: list[Imprint], ppm: float, edges: np.ndarray) -> float:

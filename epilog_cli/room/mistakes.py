@@ -6,7 +6,7 @@ import numpy as np
 
 from epilog_cli.dsp import fft
 from epilog_cli.dsp.energy import power
-from epilog_cli.dsp.spectra import smooth
+from epilog_cli.dsp.spectra import quantile, smooth
 
 FRAME_SECONDS = 0.05
 LOWEST_HZ = 100  # below, an RIR's noise floor may rumble as it likes
@@ -37,7 +37,7 @@ def mistake_in(samples: np.ndarray, rate: int) -> Mistake | None:
     if len(loud) >= LEAST_FRAMES and _glides(spectra[loud]):
         middle = np.sum(frames[loud[len(loud) // 4 : -len(loud) // 4]] ** 2, axis=1)
         return Mistake.SWEEP if middle.max() < 1.5 * middle.min() else Mistake.RECORDED_SWEEP
-    if energy.max() < STEADY * np.median(energy):
+    if energy.max() < STEADY * quantile(energy, 0.5):
         return Mistake.NOISE
     swells, trough = 0, 0.0
     for level in energy:

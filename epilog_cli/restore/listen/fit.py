@@ -52,7 +52,7 @@ class Fitter:
 
         def imprints(reading: Response, channels: list[int]) -> list[Imprint]:
             spectra.update({c: FineSpectrum(excerpt[c : c + 1], reading.rate) for c in channels if c not in spectra})
-            return [Imprint(spectra[channel], reading.samples[self.rows[channel]]) for channel in channels]
+            return [Imprint(spectra[channel], reading.pick([self.rows[channel]]).pattern) for channel in channels]
 
         channels = [channel for channel in self.rows if excerpt[channel].any()]
         searched = [imprints(reading, channels[:SEARCH_CHANNELS]) for reading in self._prepared]

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import quantile
+from epilog_cli.dsp.stft import Stft
 from epilog_cli.prior.features import BINS, Candidate, Levelled, frame_at, levelled
 from epilog_cli.prior.network import Estimate, Prior, Sound
 from epilog_cli.restore.listen.pauses import pauses_in
@@ -16,6 +18,15 @@ BAND_STARTS = 6, 24, 72  # bins: 200 Hz, 750 Hz and 2.3 kHz
 FLOOR = 0.04  # the share of the frames that tells the floor: few, or a faint aside among loud speech would be it
 ABOVE_FLOOR_DB = 4, 9  # in one of those bands: the range over which a sound comes to the foreground
 FAINT_SPEECH_DB, FAINT_OTHER_DB = (-11, -6), (-17, -12)  # the same against the loud moments; soft music is meant
+NARROW_HOP = 270  # a few more than BINS, so that the aliasing at a narrow signal's top stays above them
+
+
+class Narrow(NamedTuple):
+    """`samples` at a lower `rate`. In their `frame`, the bins that the prior hears are the same."""
+
+    samples: np.ndarray
+    rate: float
+    frame: Stft
 
 
 class Hearing:
@@ -38,6 +49,15 @@ class Hearing:
     def spectrogram(self, row: int) -> np.ndarray:
         """That of one channel, which must not be changed."""
         return self.frame.analyse(self.samples[row]) if row else self.first
+
+    @cached_property
+    def narrow(self) -> Narrow:
+        """The first channel without the treble, which at a high rate holds most of the samples."""
+        if self.frame.hop <= NARROW_HOP:
+            return Narrow(self.samples[0], self.rate, self.frame)
+        frame, share = Stft(2 * NARROW_HOP, NARROW_HOP), NARROW_HOP / self.frame.hop
+        count = -(-self.samples.shape[1] * NARROW_HOP // self.frame.hop)
+        return Narrow(frame.synthesise(self.first[:, : frame.bins].copy(), count), self.rate * share, frame)
 
     @cached_property
     def loudness(self) -> np.ndarray:

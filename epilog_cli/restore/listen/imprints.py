@@ -27,7 +27,7 @@ class Imprints:
 
     def of(self, fit: Fit) -> np.ndarray:
         """Its depth beyond chance, (frames, bands). A frame has that of its weakest window, so none leaks out."""
-        depth = Imprint(self._spectrum, fit.response.samples[0]).depth(EDGES)
+        depth = Imprint(self._spectrum, fit.response.pattern).depth(EDGES)
         depth[:, :2] = np.minimum(depth[:, :2], depth[:, 1:3])  # the bass has so few peaks that they line up by chance
         depth = np.pad(depth, ((0, 0), (0, len(BAND_EDGES) - len(EDGES))), "edge")
         found = np.full((len(self._hearing.power), depth.shape[1]), np.inf, np.float32)
@@ -38,6 +38,5 @@ class Imprints:
 
     @cached_property
     def _spectrum(self) -> FineSpectrum:
-        hearing, hop = self._hearing, self._hearing.frame.hop
-        windows = sliding_window_view(hearing.samples[0], self._window * hop)[self._starts * hop]
-        return FineSpectrum(windows, hearing.rate)
+        samples, rate, frame = self._hearing.narrow
+        return FineSpectrum(sliding_window_view(samples, self._window * frame.hop)[self._starts * frame.hop], rate)

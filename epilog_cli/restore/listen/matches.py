@@ -94,17 +94,16 @@ def _stretch(hearing: Hearing, trial: Trial, frames: slice, trusted: np.ndarray)
         heard = hearing.power[frames, :BASS_BINS]
         share = np.sum(heard * estimate.noise[frames, :BASS_BINS] ** 2, axis=0) / (heard.sum(axis=0) + 1e-30)
         misfit[:BASS_BINS] += share * np.maximum(1 - trial.colour[:BASS_BINS] / WEAK, 0)
-    match = Match(trial.fit, trusted, misfit, say)
+    match, bins = Match(trial.fit, trusted, misfit, say), slice(trial.power.shape[1])
     if known and len(trial.fit.channels) == 1:
-        bins = slice(min(BINS, hearing.frame.bins))
-        speech = trial.power[frames, bins] * estimate.speech[frames, bins] ** 2
+        speech = trial.power[frames] * estimate.speech[frames, bins] ** 2
         heard = hearing.power[frames, bins]
         snr_db = 10 * np.log10((heard.sum() + 1e-30) / (np.vdot(heard, estimate.noise[frames, bins] ** 2) + 1e-30))
         match = match._replace(
             gain=estimate.speech[frames, bins],
             ceiling=speech * (float(np.interp(snr_db, *HEADROOM)) ** 2 / trial.colour[bins]),
         )
-    noise = noise_level(trial.power[frames] / trial.noise_gain)
+    noise = noise_level(np.hstack([trial.power[frames] / trial.noise_gain[bins], hearing.power[frames, BINS:]]))
     return Stretch(
         frames, sound, sound != Sound.OTHER, estimate.noise[frames], noise, clarity_db(estimate, frames), match
     )

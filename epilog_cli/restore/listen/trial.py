@@ -7,7 +7,7 @@ import numpy as np
 from epilog_cli.dsp import fft
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import coarsen, faded
-from epilog_cli.prior.features import Candidate
+from epilog_cli.prior.features import BINS, Candidate
 from epilog_cli.prior.network import Estimate, Sound
 from epilog_cli.restore.listen.fit import Fit
 from epilog_cli.restore.listen.hearing import Hearing
@@ -20,7 +20,7 @@ BAND_WEIGHTS = np.array([0.5, 1, 1, 1, 1, 1, 0.7, 0.3]) / 6.5  # by what they te
 
 
 class Trial(NamedTuple):
-    """The `power` spectrogram after the inverse, and the prior's `estimate` from it.
+    """The `power` spectrogram after the inverse, in the bins that the prior hears, and its `estimate` from it.
 
     By bin, `colour` is the RIR's smooth gain, which the inverse leaves, and `noise_gain` is what the inverse does to
     noise. By frame and band, `depth` is that of the imprint, and `gain_db` says how far the RIR beats the blind path.
@@ -36,11 +36,11 @@ class Trial(NamedTuple):
 
 
 def try_rir(hearing: Hearing, fit: Fit, depth: np.ndarray) -> Trial:
-    y, response, bins = hearing.samples[0], fit.response, hearing.frame.bins
-    size = 2 * fft.fast_length((len(y) + response.samples.shape[1]) // 2 + 1)
-    room = response.transfer(size, 2 * bins - 1)
-    x = fft.irfft(fft.rfft(faded(y, hearing.rate // 200), size) * room.flat_inverse[0], size)[: len(y)]
-    found = power(hearing.frame.analyse(x))
+    (y, rate, frame), response, bins = hearing.narrow, fit.response, hearing.frame.bins
+    windows = fft.fast_length((hearing.samples.shape[1] + response.samples.shape[1]) // hearing.frame.size + 1)
+    room = response.transfer(windows * hearing.frame.size, 2 * bins - 1)
+    heard = fft.rfft(faded(y, int(rate) // 200), windows * frame.size)
+    found = power(frame.analyse(fft.irfft(heard * room.flat_inverse[0, : len(heard)])[: len(y)])[:, :BINS])
     estimate = hearing.compare(found, Candidate.INVERSE)
 
     gain_db = estimate.fit - np.interp(estimate.clarity, *BLIND_CLARITY_DB)
