@@ -1,5 +1,7 @@
 """Put a track together from its stretches, at the level of the recorded voice and over a steady floor of its noise."""
 
+from functools import cached_property
+
 import numpy as np
 
 from epilog_cli.dsp.energy import power
@@ -31,8 +33,12 @@ class Blend:
         self._leeway = NEAR_GAIN if neighbours else 1
         self._frame, self._heard, self._floor = frame, spectrogram, np.float32(10 ** (-settings.denoise / 20))
         self._least_hiss = max(LEAST_HISS, settings.bypass) if settings.model else 1
-        self._change = np.zeros_like(spectrogram)
         self._untouched = np.ones(len(spectrogram), np.float32)
+
+    @cached_property
+    def _change(self) -> np.ndarray:
+        """Made on first use, as memory peaks while the first stretch is solved."""
+        return np.zeros_like(self._heard)
 
     def put(self, stretch: Stretch, informed: np.ndarray | None, blind: np.ndarray | None) -> None:
         """Take a stretch from the spectrograms that the two paths gave for it, which may be overwritten."""
@@ -65,7 +71,8 @@ class Blend:
         if 1 / self._leeway < gain < self._leeway and informed is not None:
             gain = 1.0
         lacking = np.maximum(self._floor * noise - gain * np.sqrt(made / (recorded + 1e-30)), 0)
-        self._change[stretch.frames] = gain * dry + (lacking - 1) * heard
+        change = np.multiply(heard, lacking - 1, out=self._change[stretch.frames])
+        change += gain * dry
         self._untouched[stretch.frames] = 0
 
     def samples(self, y: np.ndarray, offset: float) -> np.ndarray:

@@ -17,6 +17,7 @@ from epilog_cli.restore.source import Scaled
 from epilog_cli.settings.schema import Settings
 
 LEAST_OFFSET = 0.02  # of the RMS
+BUFFER = 512  # values: NumPy copies strided rows that are shorter than its buffer, which doubles their cost
 
 
 @dataclass
@@ -37,11 +38,13 @@ def restore_block(number: int, recorded: Scaled, plan: Plan, settings: Settings,
     prior: Prior = trained() if settings.model else Rules()
     offsets = y.mean(axis=1)
     offsets[np.abs(offsets) < LEAST_OFFSET * y.std(axis=1)] = 0  # so that digital silence stays silent
-    y = y - offsets[:, None]
-    for group in listen(y, scale, plan, prior, forced=settings.trust == "full"):
-        block.findings += findings_in(group)
-        if not only_listen:
-            _restore_group(block, number, y, offsets, group, plan, settings)
+    y = y - offsets[:, None] if offsets.any() else y
+    with np.errstate():  # which also undoes the next line
+        np.setbufsize(BUFFER)
+        for group in listen(y, scale, plan, prior, forced=settings.trust == "full"):
+            block.findings += findings_in(group)
+            if not only_listen:
+                _restore_group(block, number, y, offsets, group, plan, settings)
     return block
 
 

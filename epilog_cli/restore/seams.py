@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-BLOCK_SECONDS = 30.0
-HIGH_RATE, HIGH_RATE_SECONDS = 30_000, 14.0  # shorter blocks, so that two workers stay within 500 MB at 48 kHz
+# Up to each rate. Longer blocks spend less on their context, and two workers must stay within 500 MB up to 48 kHz.
+BLOCK_SECONDS = {16_000: 45, 24_000: 27, 48_000: 18, math.inf: 14}
 FADE_SECONDS = 0.1
 CONTEXT_SECONDS = 1.25  # on each side at least, as judgement and solution are poorer near a block's edges
 
@@ -25,7 +25,7 @@ class Span(NamedTuple):
 
 def block_seconds(rate: int) -> float:
     """The most that a block keeps, unless an RIR is very long."""
-    return BLOCK_SECONDS if rate < HIGH_RATE else HIGH_RATE_SECONDS
+    return next(seconds for highest, seconds in BLOCK_SECONDS.items() if rate <= highest)
 
 
 def cut(frames: int, rate: int, tail: int) -> list[Span]:

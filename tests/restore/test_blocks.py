@@ -25,7 +25,7 @@ SPANS = seams.cut(len(WET), RATE, 0)
 @pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
 def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, monkeypatch):
     blocks = dereverb_with_report(WET, RATE, rir)
-    monkeypatch.setattr(seams, "BLOCK_SECONDS", 100)
+    monkeypatch.setattr(seams, "block_seconds", lambda rate: 200)
     whole = dereverb_with_report(WET, RATE, rir)
     assert ([log.block for log in blocks.logs], len(whole.logs)) == ([1, 2, 3], 1)
     assert si_snr(blocks.samples, DRY) > si_snr(whole.samples, DRY) - 0.3

@@ -24,7 +24,8 @@ def dry_informed(
     level = math.sqrt(powers.mean())
     known = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
     guide = None if match.gain is None else Guide(np.pad(match.gain, ((skipped, 0), (0, 0)), "edge"), frame)
-    result = deconvolve(heard / level, response, match.misfit, settings, known_noise=known, music=music, guide=guide)
+    heard /= level
+    result = deconvolve(heard, response, match.misfit, settings, known_noise=known, music=music, guide=guide)
     z = frame.analyse(result.samples * (level * response.polarity))[skipped : skipped + frames.stop - frames.start]
     if match.ceiling is not None:  # the prior cleans what the solver took for speech
         low = z[:, : match.ceiling.shape[1]]
