@@ -34,7 +34,8 @@ def test_what_is_no_time_is_refused(text):
 
 
 @pytest.mark.parametrize("options", [["--rir", "rir.wav"], ["--mix", 0.5]])
-def test_a_part_is_as_in_the_whole_run_even_across_blocks(options):
+def test_a_part_is_as_in_the_whole_run_even_across_blocks(options, monkeypatch):
+    monkeypatch.setattr("epilog_cli.restore.seams.block_seconds", lambda rate: 12)
     save("in.wav", scenes.record(scenes.speech(seconds=24), scenes.room()), subtype="FLOAT")
     dereverb("in.wav", *options, "-o", "whole.wav")
     result = dereverb("in.wav", *options, "-o", "part.wav", "--start", "0:10.5", "--duration", 3, "--json")

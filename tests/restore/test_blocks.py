@@ -19,17 +19,23 @@ from epilog_cli.settings.presets import load_settings
 
 DRY, RIR = speech(seconds=66), room(decay=0.8)
 WET = record(DRY, RIR, 25)
-SPANS = seams.cut(len(WET), RATE, 0)
+
+
+@pytest.fixture(autouse=True)
+def spans(monkeypatch):
+    """Blocks that are short enough for WET to need three."""
+    monkeypatch.setattr(seams, "block_seconds", lambda rate: 30)
+    return seams.cut(len(WET), RATE, 0)
 
 
 @pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
-def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, monkeypatch):
+def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, spans, monkeypatch):
     blocks = dereverb_with_report(WET, RATE, rir)
     monkeypatch.setattr(seams, "block_seconds", lambda rate: 200)
     whole = dereverb_with_report(WET, RATE, rir)
     assert ([log.block for log in blocks.logs], len(whole.logs)) == ([1, 2, 3], 1)
     assert si_snr(blocks.samples, DRY) > si_snr(whole.samples, DRY) - 0.3
-    joins = np.concatenate([np.arange(-800, 1600) + span.first for span in SPANS[1:]])
+    joins = np.concatenate([np.arange(-800, 1600) + span.first for span in spans[1:]])
     assert si_snr(blocks.samples[joins], DRY[joins]) > si_snr(whole.samples[joins], DRY[joins]) - 0.5
 
 
@@ -105,8 +111,9 @@ def test_the_other_microphone_carries_on_when_one_drops_out(channel, start, stop
 
 
 @pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
-@pytest.mark.parametrize("start", [0, SPANS[1].first + 300, SPANS[2].first - 3000])
-def test_a_part_is_what_it_would_be_in_the_whole(start, rir):
+@pytest.mark.parametrize(("block", "offset"), [(0, 0), (1, 300), (2, -3000)])
+def test_a_part_is_what_it_would_be_in_the_whole(block, offset, rir, spans):
+    start = spans[block].first + offset
     source = SimpleNamespace(rate=RATE, frames=len(WET), channels=1, read=lambda a, b: WET[a:b, None])
     rooms, part = [] if rir is None else [Room(rir, RATE)], range(start, start + RATE)
     restored = restore(source, rooms, load_settings(), scratch=io.BytesIO(), part=part)
