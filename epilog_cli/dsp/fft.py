@@ -9,7 +9,7 @@ from scipy.fft import rfftfreq
 
 __all__ = ["LongDFT", "fast_length", "irfft", "on_circle", "rfft", "rfftfreq", "wound"]
 
-MOST_ROWS = 400  # not a power of two, whose strides would collide in the cache
+MOST_ROWS = 900
 BATCH = 4  # signals, from which SciPy vectorises across them
 LONG = range(1 << 15, 1 << 22)  # the lengths that gain from folding, and whose twiddle factors are small enough to keep
 
@@ -50,9 +50,12 @@ def wound(x: np.ndarray, size: int) -> np.ndarray:
     return on_circle(x, -(-x.shape[-1] // size) * size).reshape(*x.shape[:-1], -1, size).sum(axis=-2)
 
 
-def fast_length(least: int) -> int:
-    """The smallest number from `least` on that has no prime factor above 5."""
-    return scipy.fft.next_fast_len(least, real=True)
+def fast_length(least: int, *, folded: bool = False) -> int:
+    """The smallest number from `least` on that has no prime factor above 5.
+
+    A `folded` transform may also have 7 and 11: it leaves them to its complex half, where SciPy is quick with them.
+    """
+    return scipy.fft.next_fast_len(least, real=not folded)
 
 
 class LongDFT:
@@ -65,7 +68,7 @@ class LongDFT:
 
     def __init__(self, length: int, dtype: np.dtype) -> None:
         self.length = length
-        self._rows = next(rows for rows in range(MOST_ROWS, 0, -1) if length % rows == 0)
+        self._rows = next(rows for rows in range(MOST_ROWS, 0, -1) if length % rows == 0 and rows == fast_length(rows))
         self._twiddle, self._untwiddle = _twiddles(self._rows, length, np.result_type(dtype, np.complex64))
 
     def forward(self, x: np.ndarray) -> np.ndarray:

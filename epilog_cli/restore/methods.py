@@ -54,7 +54,7 @@ def analysis_frame(rate: int) -> Gabor:
 def circle_for(samples: int, frames: list[Gabor]) -> int:
     """A fast FFT length of at least `samples` that all of `frames` can analyse, at any overlap."""
     step = int(np.lcm.reduce([frame.size // 2 for frame in frames]))
-    return step * fft.fast_length(-(-max(samples, *(frame.size for frame in frames)) // step))
+    return step * fft.fast_length(-(-max(samples, *(frame.size for frame in frames)) // step), folded=True)
 
 
 def frequencies_of(frame: Gabor, rate: int) -> np.ndarray:

@@ -30,14 +30,12 @@ def runs(scores: np.ndarray, cost: float, loudness: np.ndarray) -> list[tuple[sl
 
 def _best_path(scores: np.ndarray, cost: float) -> np.ndarray:
     """Viterbi's algorithm. The cost falls a little with time, so that a tie changes late."""
-    totals, leaders, switched = [0.0] * scores.shape[1], [], []
+    totals, history = [0.0] * scores.shape[1], []
     for step, row in enumerate(scores.tolist()):
-        best = max(totals)
-        offer = best - cost * (1 - 0.02 * step / len(scores))
-        leaders.append(totals.index(best))
-        switched.append([total < offer for total in totals])
-        totals = [max(total, offer) + score for total, score in zip(totals, row, strict=True)]
+        offer = max(totals) - cost * (1 - 0.02 * step / len(scores))
+        history.append((totals, offer))
+        totals = [score + (offer if total < offer else total) for total, score in zip(totals, row, strict=True)]
     path = [totals.index(max(totals))]
-    for leader, came_over in zip(leaders[:0:-1], switched[:0:-1], strict=True):
-        path.append(leader if came_over[path[-1]] else path[-1])
+    for totals, offer in history[:0:-1]:
+        path.append(totals.index(max(totals)) if totals[path[-1]] < offer else path[-1])
     return np.array(path[::-1])
