@@ -3,7 +3,7 @@
     pip install nara-wpe
     python scripts/speed.py [--long]
 
-Needs Linux, two idle cores and about ten minutes; --long adds the memory table and about one more.
+Needs Linux, two idle cores and about ten minutes; --long adds the memory table and about two more.
 """
 
 import argparse
@@ -156,12 +156,13 @@ def peak_megabytes(process: subprocess.Popen) -> float:
 
 def long_files() -> None:
     _, wet = minute(48000)
-    print("\n| minutes at 48 kHz | time | peak memory |\n|---|---|---|")
-    for minutes in (1, 10, 60):
+    soundfile.write("rough.wav", soundfile.read("rir.wav", 60 * 48)[0], 48000, "FLOAT")  # 60 ms: it takes both paths
+    print("\n| minutes at 48 kHz | RIR | time | peak memory |\n|---|---|---|---|")
+    for minutes, rir in ((1, "rir.wav"), (10, "rir.wav"), (60, "rir.wav"), (60, "rough.wav")):
         repeat(wet, 48000, minutes)
         start = time.perf_counter()
-        peak = peak_megabytes(subprocess.Popen([*EPILOG, "dereverb", "long.wav", "--rir", "rir.wav", "--force", "-q"]))
-        row(str(minutes), f"{time.perf_counter() - start:.1f} s", f"{peak:.0f} MB")
+        peak = peak_megabytes(subprocess.Popen([*EPILOG, "dereverb", "long.wav", "--rir", rir, "--force", "-q"]))
+        row(str(minutes), rir, f"{time.perf_counter() - start:.1f} s", f"{peak:.0f} MB")
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Power and energy, without the temporary arrays of the plain formulas."""
+"""Power, energy and peak, without the temporary arrays of the plain formulas."""
 
 import numpy as np
 
@@ -15,3 +15,8 @@ def energy(z: np.ndarray) -> float:
     flat = z.ravel()
     flat = flat.view(flat.real.dtype)
     return float(flat @ flat)
+
+
+def peak_of(x: np.ndarray) -> float:
+    """The largest magnitude of a real array, or 0 if it is empty."""
+    return float(max(x.max(initial=0), -x.min(initial=0)))

@@ -69,7 +69,7 @@ class LongDFT:
     def __init__(self, length: int, dtype: np.dtype) -> None:
         self.length = length
         self._rows = next(rows for rows in range(MOST_ROWS, 0, -1) if length % rows == 0 and rows == fast_length(rows))
-        self._twiddle, self._untwiddle = _twiddles(self._rows, length, np.result_type(dtype, np.complex64))
+        self._twiddle = _twiddle(self._rows, length, np.result_type(dtype, np.complex64))
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         """(..., length) to a spectrum with two axes in place of the last."""
@@ -79,7 +79,7 @@ class LongDFT:
 
     def inverse(self, spectrum: np.ndarray) -> np.ndarray:
         columns = scipy.fft.ifft(spectrum.mT, norm="forward")
-        columns *= self._untwiddle
+        columns *= _untwiddle(self._rows, self.length, self._twiddle.dtype)
         return scipy.fft.irfft(columns, self._rows, axis=-2, norm="forward").reshape(*spectrum.shape[:-2], -1)
 
     def arrange(self, ordered: np.ndarray) -> np.ndarray:
@@ -108,11 +108,17 @@ class LongDFT:
 
 
 @lru_cache(8)
-def _twiddles(rows: int, length: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """The factors for the forward transform and for the inverse, whose scaling they hold too."""
+def _twiddle(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
+    """The factors between the two steps of the forward transform."""
     real = np.finfo(dtype).dtype
     angle = np.outer(np.arange(rows // 2 + 1, dtype=real), np.arange(length // rows, dtype=real))
-    angle *= 2 * np.pi / length
-    backwards = np.empty(angle.shape, dtype)
-    backwards.real, backwards.imag = np.cos(angle), np.sin(angle)
-    return backwards.conj(), backwards * (1 / length)
+    angle *= -2 * np.pi / length
+    factors = np.empty(angle.shape, dtype)
+    factors.real, factors.imag = np.cos(angle), np.sin(angle)
+    return factors
+
+
+@lru_cache(8)
+def _untwiddle(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
+    """Those of the inverse, with its scaling. They are kept apart, as many lengths never need them."""
+    return _twiddle(rows, length, dtype).conj() * (1 / length)

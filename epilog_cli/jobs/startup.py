@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import importlib.util
+import os
 import sys
 from functools import cache
 
@@ -49,3 +50,4 @@ def _keep_heap(library: ctypes.CDLL) -> None:
     # NumPy asks for huge pages under large arrays, and the heap keeps them for small ones. Untouched, they are free.
     reserve = [np.empty(15 * MIB, np.uint8) for _ in range(16)]
     del reserve
+    os.register_at_fork(after_in_parent=lambda: library.malloc_trim(0))  # from then on, the workers do the solving

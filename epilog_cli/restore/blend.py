@@ -71,6 +71,7 @@ class Blend:
         if 1 / self._leeway < gain < self._leeway and informed is not None:
             gain = 1.0
         lacking = np.maximum(self._floor * noise - gain * np.sqrt(made / (recorded + 1e-30)), 0)
+        del made, recorded, noise  # memory peaks here
         change = np.multiply(heard, lacking - 1, out=self._change[stretch.frames])
         change += gain * dry
         self._untouched[stretch.frames] = 0

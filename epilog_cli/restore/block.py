@@ -65,12 +65,14 @@ def _restore_group(
         row = group.channels.index(channel)
         heard = frame.analyse(y[channel]) if group.echoes else group.hearing.spectrogram(row)
         blend = Blend(frame, heard, settings, neighbours=y.shape[1] < plan.frames)
-        blind = dried and frame.analyse(dried.samples[row])
+        blind = None  # made after the first solve, during which memory peaks
         for stretch in changed:
             informed = None
             if stretch.match:
                 informed, logs = dry_informed(y, stretch.frames, stretch.match, settings, music=not stretch.filtered)
                 name = label(plan.tracks[index].channels)
                 block.logs += [BlockLog(number, name, steps, stage) for stage, steps in logs.items()]
+            if dried and blind is None:
+                blind = frame.analyse(dried.samples[row])
             blend.put(stretch, informed, blind[stretch.frames] if blind is not None and stretch.blind else None)
         block.samples[index] = blend.samples(y[channel], offsets[channel])

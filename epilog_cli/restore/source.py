@@ -4,6 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from epilog_cli.dsp.energy import peak_of
+
 
 class Source(Protocol):
     """Audio with random access."""
@@ -30,6 +32,10 @@ class Scaled(NamedTuple):
 
 def read_scaled(source: Source, start: int, stop: int) -> Scaled:
     samples = source.read(start, stop)
-    scale = float(np.ldexp(1.0, np.frexp(max(samples.max(initial=0), -samples.min(initial=0)))[1]))
-    scaled = np.divide(samples.T, scale, out=np.empty(samples.shape[::-1], np.float32), casting="same_kind")
-    return Scaled(scaled, scale)
+    scale = float(np.ldexp(1.0, np.frexp(peak_of(samples))[1]))
+    return Scaled(scaled_down(samples.T, scale), scale)
+
+
+def scaled_down(samples: np.ndarray, scale: float) -> np.ndarray:
+    """`samples` / `scale`, as contiguous float32."""
+    return np.divide(samples, scale, out=np.empty(samples.shape, np.float32), casting="same_kind")

@@ -5,7 +5,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from epilog_cli.restore.source import Source
+from epilog_cli.dsp.energy import peak_of
+from epilog_cli.restore.source import Source, scaled_down
 
 CEILING = 0.99
 CHUNK_VALUES = 1 << 18
@@ -24,11 +25,11 @@ class Spool:
         self.channels = len(references)
 
     def add(self, samples: np.ndarray, scale: float, source_peak: float) -> None:
-        """Append `scale` times `samples` (channels, samples)."""
-        self._peak = max(self._peak, scale * float(np.abs(samples).max(initial=0)))
+        """Append `samples` (channels, samples). They are kept as float32 at 1 / `scale` of their level."""
+        self._peak = max(self._peak, peak_of(samples))
         self._source_peak = max(self._source_peak, source_peak)
         self._pieces.append((samples.shape[1], scale))
-        self._scratch.write(samples.T.astype(np.float32).tobytes())
+        self._scratch.write(scaled_down(samples.T, scale).data)
 
     @property
     def trim(self) -> float:

@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from epilog_cli.dsp.energy import peak_of
 from epilog_cli.restore.block import Block, restore_block
 from epilog_cli.restore.findings import Finding
 from epilog_cli.restore.listen.plan import Plan, make_plan, paper_plan
@@ -78,9 +79,7 @@ def restore(
     for done in _run(solve, source, spans, part, threads, fork, progress):
         if not np.isfinite(done.block.samples).all():
             raise InputError("the solver diverged. Use parameters nearer to a preset's.")
-        spool.add(
-            joiner.add(done.span, done.block.samples * np.float64(done.scale)) / done.scale, done.scale, done.peak
-        )
+        spool.add(joiner.add(done.span, done.block.samples * np.float64(done.scale)), done.scale, done.peak)
         findings += _findings(done, part, source.rate)
         for log in done.block.logs:
             iterations = max(iterations, len(log.steps))
@@ -131,7 +130,7 @@ def _run(
 
     def read(span: Span) -> Scaled:
         y, scale = block = read_scaled(source, span.start, span.stop)
-        levels.append((scale, scale * float(np.abs(y).max())))
+        levels.append((scale, scale * peak_of(y)))
         return block
 
     with workers(min(threads, len(wanted)), threads=not (fork and CAN_FORK)) as spread:

@@ -9,7 +9,7 @@ from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import coarsen, refine, smooth
 
 FLOOR = 1e-9  # of a unit gain: what float32 can still tell from nothing
-NOTCH_DEPTH = 0.02  # of the local level: where an inverse stops following the notches
+NOTCH_DEPTH, INVERSE_FLOOR = 0.02, 0.001  # of the local level: where each inverse stops following the notches
 
 
 class Transfer:
@@ -21,11 +21,23 @@ class Transfer:
     def __init__(self, taps: np.ndarray, advance: float, size: int, bins: int) -> None:
         phase = np.arange(size // 2 + 1, dtype=np.float32) * np.float32(2 * np.pi * advance / size)
         self.spectrum = fft.rfft(taps, size) * (np.cos(phase) + 1j * np.sin(phase))
-        self.gain = power(self.spectrum)
         self.level = smooth(coarsen(self.gain, bins), 3) + FLOOR
-        self.fine = self.gain / refine(self.level, len(phase))
+
+    @property
+    def gain(self) -> np.ndarray:
+        return power(self.spectrum)
+
+    @property
+    def fine(self) -> np.ndarray:
+        return self.gain / refine(self.level, self.spectrum.shape[1])
 
     @cached_property
     def flat_inverse(self) -> np.ndarray:
         """The filter that undoes the room's phase, peaks and notches, and leaves its colour."""
-        return self.spectrum.conj() * (refine(self.level**-0.5, self.gain.shape[1]) / (self.fine + NOTCH_DEPTH))
+        return self.spectrum.conj() * (refine(self.level**-0.5, self.spectrum.shape[1]) / (self.fine + NOTCH_DEPTH))
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """The real factor that makes the conjugate `spectrum` a whole inverse, held back in the notches."""
+        fine = self.fine
+        return fine / ((self.gain + 1e-30) * (fine + INVERSE_FLOOR))

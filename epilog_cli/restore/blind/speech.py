@@ -98,21 +98,28 @@ def _predicted(
 ) -> np.ndarray:
     """Some channels, less what their past predicts in each of the `spans` of frames."""
     frame, count, gains = prediction_frame(hearing.rate), hearing.samples.shape[1], hearing.gains[rows, None]
-    heard = guess = frame.analyse(hearing.samples[rows] * gains)
+    guess = None
     if hearing.prior.knows_speech:
-        masked = np.stack([hearing.spectrogram(row) for row in rows])
-        masked[..., :BINS] *= hearing.estimate.speech[:, : masked.shape[2]]
-        guess = frame.analyse(hearing.frame.synthesise(masked, count) * gains)
+        guess = np.ascontiguousarray(frame.analyse(_guessed(hearing, rows) * gains)[..., :LONG_BINS])
+    whole = frame.analyse(hearing.samples[rows] * gains)
+    heard = whole[..., :LONG_BINS]
     for span in spans:
         part = _long_frames(span, hearing)
-        variance = (Learned if hearing.prior.knows_speech else Epilog)(guess[:, part])
+        variance = Epilog(heard[:, part]) if guess is None else Learned(guess[:, part])
         early, steps = heard[:, part], []
         for number in range(1, min(settings.iterations, variance.rounds if settings.tolerance else Epilog.rounds) + 1):
             previous, (early, ridge, prior) = early, predict(heard[:, part], variance(early))
             steps.append(Step(number, ridge + prior, ridge, prior, 0.0, math.sqrt(energy(early - previous))))
         heard[:, part] = early
         logs.append(steps)
-    return frame.synthesise(heard, count) / gains
+    return frame.synthesise(whole, count) / gains
+
+
+def _guessed(hearing: Hearing, rows: np.ndarray) -> np.ndarray:
+    """The samples of some channels under the prior's first mask."""
+    masked = np.stack([hearing.spectrogram(row) for row in rows])
+    masked[..., :BINS] *= hearing.estimate.speech[:, : masked.shape[2]]
+    return hearing.frame.synthesise(masked, hearing.samples.shape[1])
 
 
 def _refitted(wet: np.ndarray, dry: np.ndarray, hearing: Hearing, spans: list[range], rounds: int) -> np.ndarray:

@@ -72,7 +72,9 @@ def deconvolve(
     cap = np.maximum(SPEECH_CAP * speech, BRIGHT_CAP * bright)
     whiten, scale = refine(error**-0.5, bins), refine((np.sum(room.level / error, axis=0) + 1 / cap) ** -0.5, bins)
     heard *= whiten
-    source, logs = solve_bands(heard, room.spectrum * (whiten * scale), count, rate, frames, settings, guide)
+    conditioned = room.spectrum * (whiten * scale)
+    del whiten, spectrogram  # memory peaks in the solver
+    source, logs = solve_bands(heard, conditioned, count, rate, frames, settings, guide)
     source *= scale * refine(fullness(room.level).max(axis=0), bins)  # a band that the RIR leaves empty gets no gain
     stages = {f"deconvolve-{length}ms": steps for length, steps in zip(settings.windows, logs, strict=True)}
     return Deconvolved(fft.irfft(source)[:count], stages)

@@ -12,7 +12,6 @@ from epilog_cli.solver import Gabor
 
 QUANTILE = 0.2
 ENOUGH_FRAMES = 150  # about 10 s
-INVERSE_FLOOR = 0.001  # of the room's local power: where the inverse filter stops following its notches
 SMOOTH_BINS = 21
 HUM_RATIO = 3  # a bin this far above its neighbours is a tone, and is not smoothed away
 
@@ -38,7 +37,7 @@ def inverse_filtered(heard: np.ndarray, room: Transfer, count: int, frame: Gabor
 
     That clears the pauses of reverberation. Its noise gain is divided out, so that they show the noise as recorded.
     """
-    inverse = room.spectrum.conj() * (room.fine / ((room.gain + 1e-30) * (room.fine + INVERSE_FLOOR)))
+    inverse = room.spectrum.conj() * room.weight
     frames = sampled_power(fft.irfft(inverse * heard)[:, :count], frame)
     return frames / (coarsen(power(inverse), frame.bins)[:, None] + 1e-30).astype(np.float32)
 
