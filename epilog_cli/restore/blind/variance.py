@@ -4,7 +4,6 @@ import numpy as np
 
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import smooth
-from epilog_cli.restore.blind.predict import BINS
 from epilog_cli.solver import DCT, L1Norm, LogMagnitude
 from epilog_cli.solver.descent import SigmaBlock
 
@@ -17,13 +16,13 @@ class Learned:
     rounds = 1
 
     def __init__(self, guess: np.ndarray) -> None:
-        self._variance, self._first = power(guess[..., :BINS]).mean(axis=0), True
+        self._variance, self._first = power(guess).mean(axis=0), True
 
     def __call__(self, early: np.ndarray) -> np.ndarray:
         if self._first:
             self._first = False
             return self._variance
-        return self._variance**0.8 * power(early[..., :BINS]).mean(axis=0) ** 0.2
+        return self._variance**0.8 * power(early).mean(axis=0) ** 0.2
 
 
 class Epilog:
@@ -32,7 +31,7 @@ class Epilog:
     rounds = 4
 
     def __init__(self, guess: np.ndarray) -> None:
-        level = smooth(power(guess[..., :BINS]).mean(axis=(0, 1)), 9)
+        level = smooth(power(guess).mean(axis=(0, 1)), 9)
         self._level = (level + 1e-9 * level.mean() + 1e-30).astype(np.float32)
         self._block = SigmaBlock(PRIOR, magnitude := self._magnitude(guess))
         self._block.descend(magnitude, rounds=1)
@@ -42,4 +41,4 @@ class Epilog:
         return np.exp(2 * self._block.sigma) * self._level
 
     def _magnitude(self, z: np.ndarray) -> np.ndarray:
-        return np.sqrt(power(z[..., :BINS]).mean(axis=0) / self._level)
+        return np.sqrt(power(z).mean(axis=0) / self._level)
