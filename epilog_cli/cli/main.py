@@ -16,6 +16,7 @@ from epilog_cli.cli.rir import rir
 from epilog_cli.cli.study import benchmark, tune
 from epilog_cli.system.errors import EpilogError
 from epilog_cli.system.signals import unwind_on_signals
+from epilog_cli.system.streams import prepare_streams
 
 INTERRUPTED = 130
 
@@ -85,5 +86,6 @@ epilog.add_command(tune)
 def main() -> None:
     for variable in THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+    prepare_streams()
     unwind_on_signals()
     epilog(prog_name="epilog")
