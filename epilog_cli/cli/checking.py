@@ -2,7 +2,6 @@
 
 import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 from epilog_cli.cli.bar import planning
 from epilog_cli.cli.console import width
@@ -10,6 +9,7 @@ from epilog_cli.cli.description import description
 from epilog_cli.cli.reporter import Reporter
 from epilog_cli.cli.request import Request
 from epilog_cli.jobs import tasks
+from epilog_cli.jobs.folders import LeftOut
 from epilog_cli.jobs.job import Files, Outcome
 from epilog_cli.jobs.naming import rir_files
 from epilog_cli.jobs.plan import from_inputs, from_manifest
@@ -23,9 +23,9 @@ class Checking(Request):
         with planning() as watch:
             if self.manifest:
                 batch = from_manifest(self.manifest, rirs=rirs, out_dir=None, needs_rir=False, watch=watch)
-                earlier = list[Path]()
+                left_out = LeftOut()
             else:
-                batch, earlier = from_inputs(list(self.inputs), rirs=rirs, out_dir=None, or_earlier=True, watch=watch)
+                batch, left_out = from_inputs(list(self.inputs), rirs=rirs, out_dir=None, or_earlier=True, watch=watch)
         self.check_rooms(rirs, options)
 
         def show(files: Files, outcome: Outcome) -> None:
@@ -33,7 +33,7 @@ class Checking(Request):
                 reporter.print([*description(files, outcome.facts, width(sys.stdout)), *[""] * self.is_batch])
 
         with Reporter(len(batch), options, show, as_json=self.as_json, writes=False) as reporter:
-            reporter.note_earlier(earlier)
+            reporter.tell_left_out(left_out)
             self.hand_out(tasks.check, batch, options, reporter)
         if self.is_batch:
             reporter.summarise("checked")

@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any, Self
 
 import click
@@ -12,6 +11,7 @@ import click
 from epilog_cli.cli.bar import progress_bar
 from epilog_cli.cli.console import complain, printable, say, warn, width
 from epilog_cli.cli.totals import Totals
+from epilog_cli.jobs.folders import LeftOut
 from epilog_cli.jobs.job import Files, Options, Outcome
 from epilog_cli.jobs.record import record
 
@@ -47,9 +47,11 @@ class Reporter:
             with self._above_bar():
                 say(message)
 
-    def note_earlier(self, earlier: list[Path]) -> None:
-        if earlier:
-            self.note(f"Earlier outputs are not taken for inputs: {len(earlier)}, such as {earlier[0]}.")
+    def tell_left_out(self, left_out: LeftOut) -> None:
+        for note in left_out.notes():
+            self.note(note)
+        for warning in left_out.warnings():
+            self.warn(warning)
 
     def warn(self, warning: str, *, gist: str | None = None) -> None:
         """Once only for each `gist`, as a warning about a shared RIR or a setting comes with every file."""

@@ -11,6 +11,7 @@ from epilog_cli.cli.reporter import Reporter
 from epilog_cli.cli.request import Conflict, Request
 from epilog_cli.cli.summary import summary_line
 from epilog_cli.jobs import tasks
+from epilog_cli.jobs.folders import LeftOut
 from epilog_cli.jobs.job import Files, Options, Outcome, Watch
 from epilog_cli.jobs.naming import is_folder, rir_files, with_logs
 from epilog_cli.jobs.plan import from_inputs, from_manifest, make_plan
@@ -18,6 +19,7 @@ from epilog_cli.jobs.report_file import ReportFile
 from epilog_cli.plots.formats import plot_format
 from epilog_cli.system.extras import require
 from epilog_cli.system.files import STREAM, exists
+from epilog_cli.system.streams import stdout_is_closed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +57,7 @@ class Restoring(Request):
             (stdin and not self.output, "stdin (-) has no name to give its output. Pass -o FILE, or -o - for stdout."),
             (self.scheduler and stdout, "a cluster cannot reach pipes. Name files."),
             (stdout and self.as_json, "--json and -o - would both write to stdout. Pass -o FILE."),
+            (stdout and stdout_is_closed(), "-o - writes to stdout, which is closed. Pipe it on, or pass -o FILE."),
             (stdout and sys.stdout.isatty(), "-o - would write audio to the terminal. Pipe it on, or pass -o FILE."),
         ]
 
@@ -68,7 +71,7 @@ class Restoring(Request):
             require("matplotlib", extra="plot", purpose="--plot")
         options, rirs = self.options(), rir_files(self.rir)
         with planning(quiet=self.quiet) as watch:
-            batch, earlier = self._files(rirs, watch)
+            batch, left_out = self._files(rirs, watch)
             also_read = [path for path in (*rirs, self.config, self.manifest) if path]
             plan = make_plan(
                 batch, options, also_read=also_read, report=self.report, named_log=bool(self.log), watch=watch
@@ -86,7 +89,7 @@ class Restoring(Request):
                 report.add(files, outcome)
 
         with Reporter(len(plan.todo), options, show, as_json=self.as_json, quiet=self.quiet) as reporter:
-            reporter.note_earlier(earlier)
+            reporter.tell_left_out(left_out)
             for files in plan.skipped:
                 reporter.add(files, Outcome("skipped"))
             self.hand_out(tasks.dereverb, plan.todo, options, reporter)
@@ -99,13 +102,13 @@ class Restoring(Request):
             reporter.note(f"To listen, open {self.report} in a browser.")
         return min(reporter.exit_code, 1) if self.is_batch else reporter.exit_code
 
-    def _files(self, rirs: tuple[Path, ...], watch: Watch) -> tuple[list[Files], list[Path]]:
-        """The files of each job, and the earlier outputs that were passed over."""
+    def _files(self, rirs: tuple[Path, ...], watch: Watch) -> tuple[list[Files], LeftOut]:
+        """The files of each job, and those of a folder that get none."""
         if self.manifest:
             batch = from_manifest(self.manifest, rirs=rirs, out_dir=self.out_dir, needs_rir=not rirs, watch=watch)
-            earlier = list[Path]()
+            left_out = LeftOut()
         else:
-            batch, earlier = from_inputs(list(self.inputs), rirs=rirs, out_dir=self.out_dir, watch=watch)
+            batch, left_out = from_inputs(list(self.inputs), rirs=rirs, out_dir=self.out_dir, watch=watch)
         if not self.is_batch:
             batch = [replace(batch[0], output=self.output or batch[0].output, log=self.log, plot=self.plot)]
-        return batch if self.log or self.no_log else with_logs(batch, watch), earlier
+        return batch if self.log or self.no_log else with_logs(batch, watch), left_out

@@ -2,13 +2,12 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from epilog_cli.audio.formats import AUDIO_EXTENSIONS, LOSSLESS
 from epilog_cli.jobs.job import Files, Watch
-from epilog_cli.jobs.log import is_log
 from epilog_cli.system.errors import InputError
 from epilog_cli.system.files import STREAM, exists, identity
 
@@ -40,11 +39,6 @@ def with_logs(batch: list[Files], watch: Watch) -> list[Files]:
     ]
 
 
-def is_earlier_output(path: Path) -> bool:
-    """By its name, or by epilog's log beside it."""
-    return path.stem.endswith(MARK) or any(is_log(path.with_suffix(end)) for end in (".csv", f"{path.suffix}.csv"))
-
-
 def is_folder(path: Path) -> bool:
     return path != STREAM and exists(path) and path.is_dir()
 
@@ -59,8 +53,13 @@ def rir_files(named: Iterable[Path]) -> tuple[Path, ...]:
     return tuple(found.values())
 
 
-def audio_files(folder: Path, *, leave_out: list[Path], also: tuple[str, ...] = ()) -> Iterator[Path]:
-    """The files with an audio or video extension in `folder` and below, sorted, without hidden ones."""
+def audio_files(
+    folder: Path, *, leave_out: list[Path], also: tuple[str, ...] = (), on_pipe: Callable[[Path], None] | None = None
+) -> Iterator[Path]:
+    """The files with an audio or video extension in `folder` and below, sorted, without hidden ones.
+
+    A named pipe or a device would be waited on for ever, so it goes to `on_pipe` instead.
+    """
     unwanted = {identity(path) for path in leave_out}
     visited = {identity(folder)}  # links may lead in circles
     for parent, folders, names in os.walk(folder, onerror=_refuse, followlinks=True):
@@ -72,7 +71,10 @@ def audio_files(folder: Path, *, leave_out: list[Path], also: tuple[str, ...] = 
                 visited.add(key)
         for path in (Path(parent, name) for name in sorted(names) if not name.startswith(".")):
             if path.suffix.lower() in (*AUDIO_EXTENSIONS, *also) and identity(path) not in unwanted:
-                yield path
+                if not exists(path) or path.is_file():  # a broken link fails where it is read
+                    yield path
+                elif on_pipe:
+                    on_pipe(path)
 
 
 def _refuse(error: OSError) -> None:

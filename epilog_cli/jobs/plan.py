@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from epilog_cli.audio.formats import container_for
+from epilog_cli.jobs.folders import LeftOut, is_earlier_output, recordings
 from epilog_cli.jobs.job import Files, Options, Watch
 from epilog_cli.jobs.log import is_log
-from epilog_cli.jobs.naming import audio_files, is_earlier_output, is_folder, output_name, rir_files
+from epilog_cli.jobs.naming import is_folder, output_name, rir_files
 from epilog_cli.system.errors import InputError, SettingsError
 from epilog_cli.system.files import STREAM, check_outputs, exists, identity
 
@@ -20,28 +21,22 @@ class Plan(NamedTuple):
 
 def from_inputs(
     inputs: list[Path], *, rirs: tuple[Path, ...], out_dir: Path | None, watch: Watch, or_earlier: bool = False
-) -> tuple[list[Files], list[Path]]:
-    """The jobs for files and folders, and the earlier outputs in those folders, which get none.
+) -> tuple[list[Files], LeftOut]:
+    """The jobs for files and folders, and the files in those folders that get none.
 
-    With `or_earlier`, those of a folder that holds nothing else do.
+    With `or_earlier`, the earlier outputs of a folder that holds nothing else do.
     """
-    batch, earlier = [], list[Path]()
+    batch, left_out, but = list[Files](), LeftOut(), [path for path in (*rirs, out_dir) if path]
     for path in inputs:
-        if not is_folder(path):
+        if is_folder(path):
+            sources = recordings(path, left_out, but=but, or_earlier=or_earlier, watch=watch)
+            batch += (Files(source, rirs, output_name(source, out_dir, root=path)) for source in sources)
+        else:
             batch.append(Files(path, rirs, output_name(path, out_dir)))
-            continue
-        inside = list(audio_files(path, leave_out=[other for other in (*rirs, out_dir) if other]))
-        old = {source: None for source in watch(inside, "sorting the folder's files") if is_earlier_output(source)}
-        if or_earlier and len(old) == len(inside):
-            old = {}
-        earlier += old
-        batch += (
-            Files(source, rirs, output_name(source, out_dir, root=path)) for source in inside if source not in old
-        )
     if not batch:
-        found = "only earlier outputs" if earlier else "no audio files"
+        found = "only earlier outputs" if left_out.marked or left_out.logged else "no audio files"
         raise InputError(f"{inputs[0]}: holds {found}. Check the folder, or name the files themselves.")
-    return batch, earlier
+    return batch, left_out
 
 
 def from_manifest(

@@ -1,5 +1,7 @@
 """Folders, manifests and resuming."""
 
+import os
+import time
 from pathlib import Path
 
 import pytest
@@ -34,6 +36,29 @@ def test_earlier_outputs_are_not_taken_for_inputs():
     for options in runs:
         result = dereverb("in", "--force", "--json", *options)
         assert sorted(statuses(result)) == ["in/a.wav", "in/b.flac", "in/day 2/a.WAV"]
+
+
+def test_a_log_stands_for_one_output_and_not_for_the_original_beside_it():
+    for name in ("in/a.wav", "in/b.flac"):
+        os.utime(name, (time.time() - 20,) * 2)
+    dereverb("in/a.wav", "-o", "in/a.flac")
+    dereverb("in/b.flac", "-o", "in/b.wav")
+    result = dereverb("in", "--out-dir", "out", "--json", "--quiet")
+    assert sorted(statuses(result)) == ["in/a.wav", "in/b.flac", "in/day 2/a.WAV"]
+    assert "Warning: in/a.flac, in/b.wav: left out as an earlier output" in result.stderr
+    Path("in/a.flac").unlink()
+    os.utime("in/a.wav", (time.time() - 3600,) * 2)
+    assert "in/a.wav" in statuses(dereverb("in", "--out-dir", "again", "--json"))
+
+
+@needs_posix
+def test_a_named_pipe_in_a_folder_is_not_waited_for():
+    save("rooms/room.wav", response())
+    for folder in ("in", "rooms"):
+        os.mkfifo(f"{folder}/live.wav")
+    result = dereverb("in", "--rir", "rooms", "--out-dir", "out", "--json", "--quiet")
+    assert list(statuses(result).values()) == ["done"] * 3
+    assert "Warning: in/live.wav: left out" in result.stderr
 
 
 def test_a_bad_file_does_not_stop_the_rest():

@@ -29,6 +29,7 @@ from recordings import (
 
 pytestmark = needs_posix
 SCRIPT = Path(__file__).parents[2] / "scripts" / "batch.sh"
+TAKES = [f"in/{seed}.wav" for seed in range(4)]  # by name, as a pipe in a folder is left out
 
 
 @pytest.fixture(autouse=True)
@@ -246,7 +247,7 @@ def test_wav_and_flac_start_no_other_program(monkeypatch):
 @pytest.mark.parametrize(("jobs", "number"), [("1", 2), ("2", 2), ("2", 15), ("2", 1)])  # Ctrl-C, kill, hang-up
 def test_an_interrupt_ends_the_workers_and_leaves_only_whole_files(start, jobs, number):
     hold("in/3.wav")
-    process = start(*COMMAND, "in", "--out-dir", "out", "--jobs", jobs, "--no-log")
+    process = start(*COMMAND, *TAKES, "--out-dir", "out", "--jobs", jobs, "--no-log")
     pid, descriptor = holder("in/3.wav")
     wait_for(lambda: all(Path(f"out/{index}.wav").exists() for index in range(3)))
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
@@ -261,7 +262,7 @@ def test_an_interrupt_ends_the_workers_and_leaves_only_whole_files(start, jobs, 
 
 def test_busy_workers_end_with_a_killed_parent(start):
     hold("in/1.wav")
-    process = start(*COMMAND, "in", "--out-dir", "out", "--jobs", "2")
+    process = start(*COMMAND, *TAKES, "--out-dir", "out", "--jobs", "2")
     _, descriptor = holder("in/1.wav")
     process.kill()
     assert "Traceback" not in process.communicate(timeout=60)[1]  # the pipes close when the last worker has ended
@@ -308,7 +309,7 @@ def test_a_run_that_loses_the_race_for_its_output_leaves_the_winners_log(start):
 
 def test_a_killed_workers_file_goes_to_another_with_the_same_audio(start):
     recording = hold("in/1.wav")
-    process = start(*COMMAND, "in", "--rir", "rir.wav", "--out-dir", "out", "--jobs", "2")
+    process = start(*COMMAND, *TAKES, "--rir", "rir.wav", "--out-dir", "out", "--jobs", "2")
     kill_holder("in/1.wav", put_back=recording)
     assert "4 files: " in process.communicate()[1] and process.returncode == 0
     assert_same_as_one_by_one("out")
@@ -316,7 +317,7 @@ def test_a_killed_workers_file_goes_to_another_with_the_same_audio(start):
 
 def test_a_file_that_kills_every_worker_fails_alone(start):
     hold("in/1.wav")
-    process = start(*COMMAND, "in", "--out-dir", "out", "--jobs", "2")
+    process = start(*COMMAND, *TAKES, "--out-dir", "out", "--jobs", "2")
     kill_holder("in/1.wav")
     kill_holder("in/1.wav")
     assert re.search(r"3 done, 1 failed\.\n.*\nFailed:\n  in/1.wav:\s+every worker", process.communicate()[1])
@@ -331,10 +332,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_audio(start):
         worker = ["-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", "1"]
         for _ in range(2):  # in another folder, as on another machine
             start("env", "OMP_NUM_THREADS=1", sys.executable, *worker, "--no-nanny", "--no-dashboard", cwd="in")
-        process = start(*COMMAND, "in", "--rir", "rir.wav", "--out-dir", "out", "--scheduler", address, "--json")
+        process = start(*COMMAND, *TAKES, "--rir", "rir.wav", "--out-dir", "out", "--scheduler", address, "--json")
         kill_holder("in/1.wav", put_back=recording)
         output, errors = process.communicate()
-        assert len(records(check("in", "--scheduler", address, "--json").stdout)) == 4
+        assert len(records(check(*TAKES, "--scheduler", address, "--json").stdout)) == 4
         dereverb("in/0.wav", "-o", "x.wav", "--report", "x.html", "--scheduler", address)
     assert 'id="sound-0"' in Path("x.html").read_text()
     assert [record["status"] for record in records(output)] == ["done"] * 4, errors
