@@ -90,21 +90,30 @@ class DereverbPlot:
         several = len(self._curves) > 1
         style: dict[str, Any] = {"alpha": 0.5, "linewidth": 0.8} if several else {"marker": ".", "markersize": 3}
         for iteration, objective, primal, dual in self._curves:
-            objective_axes.plot(iteration, objective, color="C2", **style)
+            objective_axes.plot(iteration, _positive(objective - objective.min()), color="C2", **style)
             for residual, colour in ((primal, "C0"), (dual, "C1")):
-                residual_axes.plot(iteration, np.where(residual > 0, residual, np.nan), color=colour, **style)
+                residual_axes.plot(iteration, _positive(residual), color=colour, **style)
         if any((curve[2:] > 0).any() for curve in self._curves):
             residual_axes.set_yscale("log")
             residual_axes.legend(["primal", "dual"], loc="lower left")
         else:
             _leave_blank(residual_axes, "No residuals were logged")
-        if not self._curves:
-            _leave_blank(objective_axes, "Nothing had to be solved")
+        if any(np.ptp(curve[1]) > 0 for curve in self._curves):
+            objective_axes.set_yscale("log")
+        else:
+            _leave_blank(objective_axes, "The objective never changed" if self._curves else "Nothing had to be solved")
         shown = f" ({len(self._curves)} of {self._logs_seen} solves)" if several else ""
-        for axes, name in ((objective_axes, "Objective"), (residual_axes, "Residual")):
-            axes.set(xlabel="Iteration", ylabel=name, title=name + shown)
+        objective_axes.set(title=f"Objective{shown}", ylabel="Distance from its least value")
+        residual_axes.set(title=f"Residuals{shown}", ylabel="Norm")
+        for axes in (objective_axes, residual_axes):
+            axes.set_xlabel("Iteration")
             axes.locator_params(axis="x", integer=True)
             axes.grid(alpha=0.3)
+
+
+def _positive(values: np.ndarray) -> np.ndarray:
+    """`values` with a gap for each that a logarithmic axis cannot show."""
+    return np.where(values > 0, values, np.nan)
 
 
 def _leave_blank(axes: "Axes", reason: str) -> None:

@@ -29,9 +29,10 @@ def admm(
     `guess` makes it a warm start. `start` is then taken to fit the data, noise and all, and `guess` maps its
     spectrogram to a cleaner one. That sets sigma, z is shrunk to suit it, and the dual variable holds the rest.
 
-    The log has the objective at (x, copy), where the constraints hold, or at the split variables if the coupling may be
-    infinite there. The primal residual is the norm of the constraints' gaps; the dual residual is rho times the norm
-    of the change in (z, sigma, tau). Without `log` that work is saved, and the steps hold NaN beside their number.
+    The log has `Problem.objective` at a point where the constraints hold: (x, copy), or x and `Regularizer.feasible` if
+    the coupling may be infinite at the copy. The primal residual is the norm of the constraints' gaps; the dual
+    residual is rho times the norm of the change in (z, sigma, tau). Without `log` that work is saved, and the steps
+    hold NaN beside their number.
     """
     F, G, omega = problem.fidelity, problem.frame, problem.regularizer
     L, R, gamma = omega.L, omega.R, omega.gamma
@@ -59,16 +60,18 @@ def admm(
 
         if log:
             gaps = energy(Gx - z.value) + energy(copy - sigma.value) + energy(L_copy - tau.value)
-            at_z, at_sigma, at_tau = (Gx, copy, L_copy) if omega.finite else (z.value, sigma.value, tau.value)
-            prior = problem.lambda_ * (omega.coupling(at_z, at_sigma) + gamma * R.value(at_tau))
+            if omega.finite:
+                prior = problem.lambda_ * (omega.coupling(Gx, copy) + gamma * R.value(L_copy))
+            else:
+                prior = problem.lambda_ * omega.value(Gx, omega.feasible(Gx, z.value, sigma.value))
             steps.append(Step(k, fidelity + prior, fidelity, prior, math.sqrt(gaps), rho * math.sqrt(moves)))
         else:
             steps.append(Step(k, math.nan, math.nan, math.nan, math.nan, math.nan))
         if on_step:
             on_step(steps[-1])
         if z_move < tolerance**2 * z.value.size:
-            break
-    return Solution(x, z.value, sigma.value, steps)
+            return Solution(x, z.value, sigma.value, steps, "converged")
+    return Solution(x, z.value, sigma.value, steps, "iterations")
 
 
 class _Split:

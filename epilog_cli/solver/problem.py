@@ -1,13 +1,15 @@
 """What a solver is handed, and what it hands back."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from epilog_cli.dsp.gabor import Gabor
 from epilog_cli.solver.fidelities import Fidelity
 from epilog_cli.solver.regularizers import Regularizer
+
+Stop = Literal["converged", "iterations"]  # why a solve ended: it met its tolerance, or it ran out of iterations
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,10 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
-    """The signal `x`, its spectrogram `z` and the auxiliary `sigma`, both (frames, bins), and the log."""
+    """The signal `x`, its spectrogram `z` and the auxiliary `sigma`, both (frames, bins), the log, and why it ends."""
 
     x: np.ndarray
     z: np.ndarray
     sigma: np.ndarray
     steps: list[Step]
+    stop: Stop = "iterations"

@@ -36,6 +36,10 @@ class Regularizer(ABC):
     def prox(self, v: np.ndarray, s: np.ndarray, sigma: np.ndarray, mu: float) -> tuple[np.ndarray, np.ndarray]:
         """The next (z, sigma): the prox of mu * coupling at (v, s), given the previous `sigma`."""
 
+    def feasible(self, z: np.ndarray, near_z: np.ndarray, near_sigma: np.ndarray) -> np.ndarray:
+        """A sigma at which the coupling with `z` is finite, given a pair nearby at which it is."""
+        return self.link(z)
+
     def value(self, z: np.ndarray, sigma: np.ndarray) -> float:
         """coupling(z, sigma) + gamma R(L sigma)."""
         return self.coupling(z, sigma) + self.gamma * self.R.value(self.L.forward(sigma))
@@ -98,6 +102,13 @@ class Magnitude(Regularizer):
 
     def prox(self, v: np.ndarray, s: np.ndarray, sigma: np.ndarray, mu: float) -> tuple[np.ndarray, np.ndarray]:
         return prox_perspective(v, s, mu, self.alpha)
+
+    def feasible(self, z: np.ndarray, near_z: np.ndarray, near_sigma: np.ndarray) -> np.ndarray:
+        """Without R, the best sigma. With it, `near_sigma` plus the best sigma for the gap between the spectrograms.
+
+        phi is subadditive, so that raises the coupling by at most alpha |z - near_z|, which vanishes as ADMM converges.
+        """
+        return self.link(z) if isinstance(self.R, Zero) else near_sigma + self.link(z - near_z)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,9 @@ RATE = 8000
 
 def log(offset=0.0):
     steps = [
-        SimpleNamespace(iteration=i, objective=offset - i, primal_residual=1 / i, dual_residual=(i - 1) / i**3)
+        SimpleNamespace(
+            iteration=i, objective=-7 - (1 + offset) * i, primal_residual=1 / i, dual_residual=(i - 1) / i**3
+        )
         for i in range(1, 6)
     ]
     return SimpleNamespace(steps=steps)
@@ -71,9 +73,11 @@ def test_both_spectrograms_share_a_scale_and_many_logs_are_thinned(tmp_path):
     plot.save(tmp_path / "plot.part", "png")
 
     assert (tmp_path / "plot.part").read_bytes().startswith(b"\x89PNG")
-    before, after, _, objective, _ = plot.figure.axes
+    before, after, _, objective, residuals = plot.figure.axes
     assert before.collections[0].get_clim() == after.collections[0].get_clim()
-    assert [line.get_ydata()[0] + 1 for line in objective.lines] == list(range(0, 300, 16))
+    distances = [(1 + block) * np.array([4, 3, 2, 1, np.nan]) for block in range(0, 300, 16)]
+    np.testing.assert_array_equal([line.get_ydata() for line in objective.lines], distances)
+    assert objective.get_yscale() == residuals.get_yscale() == "log"
 
 
 def test_stretches_lie_over_their_time_and_channels_treated_alike_share_a_lane(tmp_path):

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 import transcription
 from scenes import paper_pair, si_snr
+from scipy.fft import dct
 
 from epilog_cli import solver
+from epilog_cli.restore.methods import regularizer_for
 from epilog_cli.restore.paper import solve_paper
 from epilog_cli.settings.presets import load_settings
 from epilog_cli.solver import DCT, Complex, Convolution, Gabor, L1Norm, LogMagnitude, Magnitude, Problem, admm, descent
@@ -59,6 +61,35 @@ def test_three_routes_to_the_l1_norm_meet():
         assert expected == pytest.approx(l1_optimum(0.82 * 0.5), rel=2e-3)
 
 
+@pytest.mark.parametrize("iterations", [1, 5, 60])
+@pytest.mark.parametrize("method", ["a-i", "a-ii", "b-i", "b-ii"])
+def test_the_log_of_a_convex_method_has_the_objective_of_its_x(method, iterations):
+    """(a) and b-i have closed forms. b-ii takes a minimum over sigma, which no feasible sigma can undercut."""
+    settings = load_settings(f"paper-{method}")
+    task = problem(regularizer_for(settings), settings.lambda_)
+    solution = admm(task, 0 * Y, rho=settings.rho, iterations=iterations)
+    z, last = transcription.dgt(solution.x), solution.steps[-1]
+    assert last.fidelity == pytest.approx(transcription.objective(solution.x, z.real * 0, Y, RIR)[0])
+    z = task.frame.forward(solution.x)
+    if method == "b-ii":
+        sigma = solution.sigma + np.abs(z - solution.z) / settings.alpha
+        phi = np.sum(np.abs(z) ** 2 / sigma + settings.alpha**2 * sigma) / 2
+        expected = phi + settings.gamma * np.abs(dct(sigma, norm="ortho")[:, 1:]).sum()
+    elif method == "a-ii":
+        expected = np.abs(dct(z, norm="ortho")[:, 1:]).sum()
+    else:
+        expected = np.abs(z).sum() * (settings.alpha if method == "b-i" else 1)
+    assert last.regularizer == pytest.approx(settings.lambda_ * expected)
+
+
+def test_the_log_of_b_i_falls_towards_the_optimum_from_above():
+    settings = load_settings("paper-b-i")
+    steps = admm(problem(Magnitude(alpha=0.5)), 0 * Y, rho=settings.rho, iterations=200).steps
+    objective = np.array([step.objective for step in steps])
+    assert np.all(np.diff(objective) < 0)
+    assert objective[-1] > l1_optimum(0.82 * 0.5)
+
+
 @cache
 def l1_optimum(weight):
     """The least objective, by the primal-dual method of Condat and Vu."""
@@ -99,6 +130,7 @@ def test_a_tolerance_stops_the_loop_once_it_no_longer_pays():
     full, early = (admm(problem(C_II), np.zeros_like(Y), iterations=300, tolerance=t) for t in (0, 0.01))
     assert len(early.steps) < 100
     assert len(full.steps) == 300
+    assert (full.stop, early.stop) == ("iterations", "converged")
     assert si_snr(early.x, DRY) > si_snr(full.x, DRY) - 0.2
 
 
