@@ -38,6 +38,11 @@ def record(name="talk.wav", **facts):
     return {"input": name, "status": "done", "seconds": 2.0, **facts}
 
 
+def warned(*times, name="talk.wav", text="is clipped."):
+    """The keys of a record with one warning about these `times`."""
+    return {"warnings": [f"{name}: {text}"], "notices": [{"kind": "clipped", "text": text, "times": times}]}
+
+
 def excerpts(before, after, facts=None, *, rate=RATE, **options):
     chunks = np.array_split(after, 7)
     return take_excerpts(Source(before, rate), chunks, facts or record(), **options)

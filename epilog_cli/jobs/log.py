@@ -1,15 +1,20 @@
 """The CSV log: one row per iteration of each block, channel and stage."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-HEADER = b"block,channel,stage,iteration,objective,fidelity,regularizer,primal_residual,dual_residual\n"
+_FIRST_COLUMNS = b"block,channel,stage,iteration,objective,fidelity,regularizer,primal_residual,dual_residual"
+HEADER = _FIRST_COLUMNS + b",stop\n"
+KNOWN_HEADERS = (HEADER, _FIRST_COLUMNS + b"\n")  # stored logs may lack `stop`
 
 
-def rows(block: int, channel: str, stage: str, steps: Iterable[Sequence[float]]) -> bytes:
-    """Each of `steps` holds the columns from `iteration` on."""
+def rows(block: int, channel: str, stage: str, steps: Sequence[Sequence[float]], stop: str) -> bytes:
+    """Each of `steps` holds the columns from `iteration` to `dual_residual`. Only the last row has the `stop`."""
     numbers = (",".join(f"{value:.10g}" for value in step) for step in steps)
-    return "".join(f"{block},{channel},{stage},{cells}\n" for cells in numbers).encode()
+    return "".join(
+        f"{block},{channel},{stage},{cells},{stop if row == len(steps) else ''}\n"
+        for row, cells in enumerate(numbers, 1)
+    ).encode()
 
 
 def is_log(path: Path) -> bool:
@@ -18,6 +23,6 @@ def is_log(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            return file.read(len(HEADER)) == HEADER
+            return file.read(len(HEADER)).startswith(KNOWN_HEADERS)
     except OSError:
         return False

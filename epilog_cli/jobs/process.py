@@ -56,7 +56,7 @@ def _process(files: Files, options: Options, means: Means, stack: ExitStack) -> 
 
     def on_log(entry: BlockLog) -> None:
         if files.log:
-            log_rows.write(log.rows(entry.block, entry.channel, entry.stage, entry.steps))
+            log_rows.write(log.rows(entry.block, entry.channel, entry.stage, entry.steps, entry.stop))
         if plot:
             plot.add_log(entry)
 

@@ -1,6 +1,5 @@
 """Which parts of a file, and which files of a batch, are worth a listen. A record is a file's object in `--json`."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,9 +9,6 @@ Record = Mapping[str, Any]
 DOUBT_WITH_RIR = {"blind": 1.0, "partly-deconvolved": 0.5, "unchanged": 0.25}
 DOUBT_WITHOUT_RIR = {"unchanged": 0.25}
 WARNED = 2.0  # above any stretch
-
-CLOCK = r"(?:\d{1,4}:)?\d{1,5}:\d\d(?:\.\d+)?"
-TIMES = re.compile(rf"(?<![\w:])({CLOCK}) to ({CLOCK})|\bat ({CLOCK})")
 
 
 class Doubt(NamedTuple):
@@ -29,15 +25,15 @@ def without_name(message: str, record: Record) -> str:
     return message.removeprefix(f"{record.get('input')}: ")
 
 
-def times_named(warning: str) -> list[tuple[float, float]]:
-    """The spans that a warning names as "0:16 to 0:23", and the moments that it names as "at 1:02:03"."""
-    return [(_seconds(start or at), _seconds(end or at)) for start, end, at in TIMES.findall(warning)]
+def warned_times(record: Record) -> list[list[tuple[float, float]]]:
+    """For each warning, the (start, end) pairs of the notice that has its text, if there is one."""
+    times = {notice["text"]: list(notice["times"]) for notice in record.get("notices", ())}
+    return [times.get(without_name(warning, record), []) for warning in record.get("warnings", ())]
 
 
 def doubts(record: Record) -> list[Doubt]:
     """The times that warnings name and the doubtful stretches: the weightiest first, and of those the longest."""
-    warnings = (without_name(warning, record) for warning in record.get("warnings", ()))
-    warned = [Doubt(start, end, WARNED) for warning in warnings for start, end in times_named(warning)]
+    warned = [Doubt(start, end, WARNED) for times in warned_times(record) for start, end in times]
     return sorted(warned + _doubtful_stretches(record), key=lambda doubt: (-doubt.weight, doubt.start - doubt.end))
 
 
@@ -63,7 +59,3 @@ def _doubtful_stretches(record: Record) -> list[Doubt]:
         for part in stretches
         if part["mode"] in weights
     ]
-
-
-def _seconds(clock: str) -> float:
-    return sum(float(part) * 60**place for place, part in enumerate(reversed(clock.split(":"))))

@@ -58,7 +58,7 @@ def take_excerpts(
     """What the page plays of one of a run's `files`. The more there are, the less each gets.
 
     `output` gives (frames, channels) chunks at the source's rate, and begins at the source's frame `start`. The keys
-    of `record` that count are `frames`, `stretches`, `warnings`, `input` and `rir`. Its times are the input's.
+    of `record` that count are `frames`, `stretches`, `warnings`, `notices`, `input` and `rir`, in the input's time.
     """
     rate, worries = min(max(source.rate, LOWEST_RATE), HIGHEST_RATE), doubts(record)
     count, seconds = next((count, seconds) for most, count, seconds in ALLOWANCES if files <= most)

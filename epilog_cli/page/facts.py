@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
-from epilog_cli.page.doubts import Record, times_named, without_name
+from epilog_cli.page.doubts import Record, warned_times, without_name
 from epilog_cli.page.excerpts import Excerpt
 
 MOST_CHARACTERS = 600
@@ -48,13 +48,12 @@ def sound(record: Record, excerpts: Sequence[Excerpt]) -> dict[str, Any]:
 
     stretches = record.get("stretches", ())
     kept = sorted(stretches, key=importance, reverse=True)[:MOST_STRETCHES]
-    warnings = (without_name(warning, record) for warning in record.get("warnings", ())[:MOST_WARNINGS])
     return {
         "start": excerpts[0].part[0],
         "end": excerpts[0].part[1],
         "stretches": [{**part, "rir": _name(part["rir"])} for part in sorted(kept, key=lambda part: part["start"])],
         "stretchCount": len(stretches),
-        "warned": [times_named(warning)[:MOST_WARNINGS] for warning in warnings],
+        "warned": [times[:MOST_WARNINGS] for times in warned_times(record)[:MOST_WARNINGS]],
         "excerpts": [
             {
                 **{key: getattr(excerpt, key) for key in ("start", "end", "reason", "channel", "rate")},

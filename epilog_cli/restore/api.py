@@ -2,20 +2,24 @@
 
 import io
 import os
+import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE
+from epilog_cli.restore.notices import UNUSED_SETTINGS
 from epilog_cli.restore.stream import BlockLog, Report, Room, restore
 from epilog_cli.settings.presets import load_settings
 from epilog_cli.settings.schema import Settings
-from epilog_cli.system.errors import InputError, RirWarning, SettingsWarning
+from epilog_cli.system.errors import EpilogError, InputError, RirWarning, SettingsWarning
+
+FLAG = re.compile(r"(?<![\w-])--(no-)?([a-z][a-z-]*[a-z])(?: (auto|full|joint|each)\b)?")
 
 
 @dataclass(frozen=True)
@@ -35,25 +39,34 @@ def dereverb(
     *,
     rir_rate: int | None = None,
     rir_channel: int | Sequence[int] | None = None,
+    channel_axis: int = -1,
     preset: str | None = None,
     config: str | os.PathLike[str] | None = None,
     **overrides: Any,
 ) -> NDArray[np.floating[Any]]:
     """The dry speech in `samples`, as `epilog dereverb` gives it.
 
-    `samples` and `rir` are (frames,) or (frames, channels), as soundfile reads them; `rir_rate` defaults to `rate`, and
-    `rir_channel` counts from 1. `rir` may be a list of RIRs, of which each stretch takes the one that fits. Without
-    one the work is blind. `overrides` are settings, as in `mix=0.8`.
+    `samples` and `rir` are (samples,) or (samples, channels), as soundfile reads them. With `channel_axis=0` they and
+    the result are (channels, samples), as in librosa and torchaudio. `rir_rate` defaults to `rate`, and `rir_channel`
+    counts from 1. `rir` may be a list of RIRs, of which each stretch takes the one that fits. Without one the work is
+    blind. `overrides` are settings, as in `mix=0.8`.
 
-    The result has the input's frames and dimensions, and one channel after a joint solve. It is float32 for float32
+    The result has the input's length and dimensions, and one channel after a joint solve. It is float32 for float32
     input, else float64. An RIR that does not match gives a `RirWarning`; bad input an `InputError` or `SettingsError`.
     """
     result = dereverb_with_report(
-        samples, rate, rir, rir_rate=rir_rate, rir_channel=rir_channel, preset=preset, config=config, **overrides
+        samples,
+        rate,
+        rir,
+        rir_rate=rir_rate,
+        rir_channel=rir_channel,
+        channel_axis=channel_axis,
+        preset=preset,
+        config=config,
+        **overrides,
     )
-    for message in result.report.warnings:
-        about_settings = result.report.unused and message is result.report.warnings[-1]
-        warnings.warn(message, SettingsWarning if about_settings else RirWarning, stacklevel=2)
+    for notice in result.report.notices:
+        warnings.warn(notice.text, SettingsWarning if notice.kind == UNUSED_SETTINGS else RirWarning, stacklevel=2)
     return result.samples
 
 
@@ -64,6 +77,7 @@ def dereverb_with_report(
     *,
     rir_rate: int | None = None,
     rir_channel: int | Sequence[int] | None = None,
+    channel_axis: int = -1,
     preset: str | None = None,
     config: str | os.PathLike[str] | None = None,
     **overrides: Any,
@@ -71,17 +85,33 @@ def dereverb_with_report(
     """Like `dereverb`, with all that `--json` and the log would tell. Warnings are in the report, and not issued."""
     settings = load_settings(preset, config, **overrides)
     given = np.asarray(samples)
-    source = _Array(_audio(given, "samples"), _rate(rate, "rate"))
+    channels_first = _channels_first(channel_axis)
+    source = _Array(_audio(given, "samples", channels_first), _rate(rate, "rate"))
     room_rate = source.rate if rir_rate is None else _rate(rir_rate, "rir_rate")
-    rooms = [
-        Room(_audio(np.asarray(one), "rir").astype(np.float64), room_rate, channel=rir_channel, name=str(number))
-        for number, one in enumerate(_several(rir), 1)
-    ]
+    rirs = [_audio(np.asarray(one), "rir", channels_first).astype(np.float64) for one in _several(rir)]
     logs: list[BlockLog] = []
-    restored = restore(source, rooms, settings, scratch=io.BytesIO(), overs=True, on_log=logs.append)
+    try:
+        rooms = [Room(one, room_rate, channel=rir_channel, name=str(number)) for number, one in enumerate(rirs, 1)]
+        restored = restore(source, rooms, settings, scratch=io.BytesIO(), overs=True, on_log=logs.append)
+    except EpilogError as error:
+        raise type(error)(_with_arguments(str(error))) from None
     dtype = np.float32 if given.dtype == np.float32 else np.float64
     dry = np.concatenate([chunk.astype(dtype) for chunk in restored.chunks()])
-    return Result(dry[:, 0] if given.ndim == 1 else dry, restored.report, logs, settings)
+    dry = dry[:, 0] if given.ndim == 1 else np.ascontiguousarray(dry.T) if channels_first else dry
+    notices = tuple(replace(notice, text=_with_arguments(notice.text)) for notice in restored.report.notices)
+    report = replace(restored.report, notices=notices, advice=tuple(map(_with_arguments, restored.report.advice)))
+    return Result(dry, report, logs, settings)
+
+
+def _with_arguments(message: str) -> str:
+    """`message` with Python's arguments for the command's flags: `trust="full"` for --trust full."""
+
+    def argument(flag: re.Match[str]) -> str:
+        negated, name, choice = flag.groups()
+        value = "=False" if negated else f'="{choice}"' if choice else ""
+        return f"`{name.replace('-', '_')}{value}`"
+
+    return FLAG.sub(argument, message)
 
 
 @dataclass(frozen=True)
@@ -108,13 +138,31 @@ def _several(rir: Any) -> Sequence[Any]:
     return [] if rir is None else [rir]
 
 
-def _audio(array: np.ndarray, name: str) -> np.ndarray:
+def _channels_first(channel_axis: Any) -> bool:
+    if not isinstance(channel_axis, Integral) or isinstance(channel_axis, bool) or channel_axis not in (0, 1, -1, -2):
+        raise InputError(
+            f"channel_axis is {channel_axis!r}. Pass 0 for (channels, samples), or -1 for (samples, channels)."
+        )
+    return channel_axis in (0, -2)
+
+
+def _audio(given: np.ndarray, name: str, channels_first: bool) -> np.ndarray:
+    """`given` as (samples, channels)."""
+    array = given.T if channels_first else given
     if array.dtype.kind not in "fi":
         raise InputError(f"{name} holds {array.dtype}. Pass an array of floats or signed integers.")
+    shape, other = "(samples, channels)", "(channels, samples)"
+    if channels_first:
+        shape, other = other, shape
+    if array.ndim == 2 and 0 < len(array) <= MAX_CHANNELS < array.shape[1]:
+        raise InputError(
+            f"{name} has shape {given.shape}, which is {array.shape[1]} channels as {shape}. For {other}, pass"
+            f" channel_axis={-1 if channels_first else 0}; it holds for both samples and rir."
+        )
     if array.ndim not in (1, 2) or not array.size or array[0].size > MAX_CHANNELS:
         raise InputError(
-            f"{name} has shape {array.shape}. Pass (frames,) or (frames, channels), with at least one frame and at"
-            f" most {MAX_CHANNELS} channels."
+            f"{name} has shape {given.shape}. Pass (samples,) or {shape}, with at least one sample and at most"
+            f" {MAX_CHANNELS} channels."
         )
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinite values. Replace them, for instance with numpy.nan_to_num.")

@@ -54,8 +54,8 @@ def _restore_group(
     frame = group.hearing.frame
     wanted = [stretch for stretches in group.stretches.values() for stretch in stretches if stretch.blind]
     dried = dry_blind(group.hearing, wanted, settings) if wanted else None
-    if dried and dried.steps:
-        block.logs.append(BlockLog(number, label(group.channels), dried.steps, "predict"))
+    if dried and dried.log:
+        block.logs.append(BlockLog(number, label(group.channels), dried.log.steps, "predict", dried.log.stop))
 
     for index, stretches in group.stretches.items():
         changed = [stretch for stretch in stretches if stretch.filtered or stretch.match]
@@ -71,7 +71,7 @@ def _restore_group(
             if stretch.match:
                 informed, logs = dry_informed(y, stretch.frames, stretch.match, settings, music=not stretch.filtered)
                 name = label(plan.tracks[index].channels)
-                block.logs += [BlockLog(number, name, steps, stage) for stage, steps in logs.items()]
+                block.logs += [BlockLog(number, name, log.steps, stage, log.stop) for stage, log in logs.items()]
             if dried and blind is None:
                 blind = frame.analyse(dried.samples[row])
             blend.put(stretch, informed, blind[stretch.frames] if blind is not None and stretch.blind else None)

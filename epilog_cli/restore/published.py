@@ -42,5 +42,5 @@ def restore_as_published(
             solution = solve_paper(y[track.channels], rir[track.channels], settings, partial(on_step, index), log=log)
             gain = np.sqrt(energy(block.samples[index]) / (energy(solution.x) + 1e-300))
             block.samples[index] = solution.x * min(gain, MOST_GAIN)
-            block.logs.append(BlockLog(number, label(track.channels), solution.steps, "deconvolve"))
+            block.logs.append(BlockLog(number, label(track.channels), solution.steps, "deconvolve", solution.stop))
     return block

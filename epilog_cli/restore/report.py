@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from epilog_cli.prior.network import Sound
@@ -11,6 +11,7 @@ from epilog_cli.restore import words
 from epilog_cli.restore.findings import Finding
 from epilog_cli.restore.listen.plan import Plan
 from epilog_cli.restore.listen.rooms import Room
+from epilog_cli.restore.notices import UNUSED_SETTINGS, Notice
 from epilog_cli.settings.schema import Settings
 from epilog_cli.settings.unused import unused
 
@@ -30,11 +31,12 @@ class Stretch:
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """docs/commands.md explains each field. A warning about `unused` settings comes last."""
+    """docs/commands.md explains each field. `warnings` are the texts of the `notices`."""
 
     mode: str
     explanation: str
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    warnings: tuple[str, ...] = field(init=False)
     snr_db: float | None = None
     iterations: int = 0
     gain_db: float = 0.0
@@ -47,6 +49,9 @@ class Report:
     stretches: tuple[Stretch, ...] = ()
     advice: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(notice.text for notice in self.notices))
 
 
 def explain(
@@ -68,7 +73,7 @@ def explain(
     report = Report(
         mode=mode,
         explanation=words.explanation(mode, findings, plan, rooms, fit),
-        warnings=words.warnings(findings, plan, rooms),
+        notices=words.notices(findings, plan, rooms),
         snr_db=snr_db,
         stretch_ppm=fit and fit.stretch_ppm,
         deconvolved_hz=_longest(matched, "trusted_hz") or (),
@@ -100,7 +105,10 @@ def _completed(report: Report, plan: Plan, rooms: Sequence[Room], settings: Sett
         report = replace(report, merged=merged, explanation=f"{report.explanation}; {note}")
     deconvolved, filtered = "deconvolved" in report.mode, report.mode != "unchanged"
     idle = unused(settings, deconvolved=deconvolved, filtered=filtered, predicted=predicted, several_channels=several)
-    return replace(report, unused=tuple(idle), warnings=(*report.warnings, words.no_effect(idle))) if idle else report
+    if not idle:
+        return report
+    notice = Notice(UNUSED_SETTINGS, words.no_effect(idle))
+    return replace(report, unused=tuple(idle), notices=(*report.notices, notice))
 
 
 def _stretches(findings: list[Finding], tracks: int, times: tuple[float, float]) -> tuple[Stretch, ...]:

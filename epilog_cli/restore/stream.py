@@ -11,7 +11,7 @@ import numpy as np
 from epilog_cli.dsp.energy import peak_of
 from epilog_cli.restore.block import Block, restore_block
 from epilog_cli.restore.findings import Finding
-from epilog_cli.restore.listen.plan import Plan, make_plan, paper_plan
+from epilog_cli.restore.listen.plan import Plan, make_plan
 from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.restore.logs import BlockLog
 from epilog_cli.restore.published import restore_as_published
@@ -23,9 +23,10 @@ from epilog_cli.settings.schema import Settings
 from epilog_cli.system.errors import InputError
 from epilog_cli.system.workers import CAN_FORK, workers
 
-__all__ = ["BlockLog", "Report", "Restored", "Room", "check", "restore"]
+__all__ = ["BlockLog", "Report", "Restored", "Room", "Survey", "check", "restore", "survey"]
 
 Progress = Callable[[float], None]
+Survey = Plan
 
 
 class Restored(NamedTuple):
@@ -45,12 +46,18 @@ class _Done(NamedTuple):
     peak: float
 
 
+def survey(source: Source, rooms: Sequence[Room], settings: Settings) -> Survey:
+    """What is decided once for a whole recording. It can be pickled, and serves any number of its parts."""
+    return make_plan(source, rooms, settings)
+
+
 def restore(
     source: Source,
     rooms: Sequence[Room],
     settings: Settings,
     *,
     scratch: BinaryIO,
+    survey: Survey | None = None,
     part: range | None = None,
     threads: int = 1,
     fork: bool = False,
@@ -62,16 +69,17 @@ def restore(
 
     A `part` of its frames comes out as it would in the whole, and only the blocks that hold it are read. `fork` puts
     processes in the place of threads where those are quick to start, since threads wait for each other a fifth of the
-    time. `overs` lets a source beyond full scale stay so. `on_progress` is told the share that is done.
+    time. `overs` lets a source beyond full scale stay so. `on_progress` is told the share that is done. A `survey` of
+    the same source, rooms and settings saves making one.
     """
     part, progress = part or range(source.frames), on_progress or (lambda share: None)
+    plan = survey or make_plan(source, rooms, settings)
     if settings.setup == "paper":
-        plan, spans = paper_plan(source, rooms, settings), [Span(0, 0, source.frames, source.frames)]
+        spans = [Span(0, 0, source.frames, source.frames)]
         solve = partial(
             restore_as_published, plan=plan, room=rooms[0], settings=settings, progress=progress, log=bool(on_log)
         )
     else:
-        plan = make_plan(source, rooms, settings)
         spans, solve = _spans(source, plan), partial(restore_block, plan=plan, settings=settings)
 
     spool = Spool(scratch, source, part, [track.reference for track in plan.tracks], overs=overs)
@@ -95,16 +103,16 @@ def check(
     rooms: Sequence[Room],
     settings: Settings,
     *,
+    survey: Survey | None = None,
     part: range | None = None,
     threads: int = 1,
     fork: bool = False,
     on_progress: Progress | None = None,
 ) -> Report:
     """The report that `restore` would give, but for `iterations` and `gain_db`."""
-    part = part or range(source.frames)
+    part, plan = part or range(source.frames), survey or make_plan(source, rooms, settings)
     if settings.setup == "paper":
-        return _report([], paper_plan(source, rooms, settings), rooms, settings, part)
-    plan = make_plan(source, rooms, settings)
+        return _report([], plan, rooms, settings, part)
     hear = partial(restore_block, plan=plan, settings=settings, only_listen=True)
     blocks = _run(hear, source, _spans(source, plan), part, threads, fork, on_progress or (lambda share: None))
     return _report([one for done in blocks for one in _findings(done, part, source.rate)], plan, rooms, settings, part)

@@ -7,6 +7,7 @@ from epilog_cli.restore.findings import Finding
 from epilog_cli.restore.listen.fit import Fit
 from epilog_cli.restore.listen.plan import Plan
 from epilog_cli.restore.listen.rooms import Room
+from epilog_cli.restore.notices import Notice
 from epilog_cli.room.mistakes import Mistake
 from epilog_cli.system.times import clock
 
@@ -56,31 +57,35 @@ def explanation(mode: str, findings: list[Finding], plan: Plan, rooms: Sequence[
     return f"{'the RIR does not match' if len(rooms) == 1 else 'no RIR matches'}, {done}"
 
 
-def warnings(findings: list[Finding], plan: Plan, rooms: Sequence[Room]) -> tuple[str, ...]:
+def notices(findings: list[Finding], plan: Plan, rooms: Sequence[Room]) -> tuple[Notice, ...]:
     told = []
     for room in plan.refused:
         if room.mistake:
             name = f"the RIR {room.name}" if len(rooms) > 1 else "the RIR"
-            told.append(f"{name} is {room.mistake}, not an impulse response, and was not used. {CURES[room.mistake]}")
+            text = f"{name} is {room.mistake}, not an impulse response, and was not used. {CURES[room.mistake]}"
+            told.append(Notice("not-an-rir", text))
     if not findings or len(rooms) == len(plan.refused):
         return tuple(told)
     if not any(finding.rir for finding in findings):
         subject = "the RIR does not match" if len(rooms) == 1 else f"none of the {len(rooms)} RIRs matches"
-        return (*told, f"{subject} this recording, so it was not used. {CHECK}")
+        return (*told, Notice("rir-mismatch", f"{subject} this recording, so it was not used. {CHECK}"))
 
     several = len(plan.tracks) > 1
     if spans := missed(findings):
         verb, was = ("does", "was") if len(spans) == 1 else ("do", "were")
         which = "the RIR" if len(rooms) == 1 else "any RIR"
         cure = "If that is another seat, measure it and add its --rir."
-        told.append(f"{_times(spans, several)} {verb} not match {which}, and {was} done blind. {cure}")
+        text = f"{_times(spans, several)} {verb} not match {which}, and {was} done blind. {cure}"
+        told.append(Notice("rir-mismatch-times", text, _seconds(spans)))
     if spans := narrowed(findings):
         ranges = max(spans, key=lambda finding: finding.seconds).trusted_hz
         bands = " and ".join(f"from {low:.0f} to {high:.0f} Hz" for low, high in ranges)
-        told.append(f"at {_times(spans, several)} the RIR matches only {bands}; the rest was done blind. {CHECK}")
+        text = f"at {_times(spans, several)} the RIR matches only {bands}; the rest was done blind. {CHECK}"
+        told.append(Notice("rir-mismatch-bands", text, _seconds(spans)))
     if plan.left_out:
         numbers = ", ".join(str(channel + 1) for channel in plan.left_out)
-        told.append(f"the RIR does not match channel{'s' * (len(plan.left_out) > 1)} {numbers}: left out. {CHECK}")
+        text = f"the RIR does not match channel{'s' * (len(plan.left_out) > 1)} {numbers}: left out. {CHECK}"
+        told.append(Notice("rir-mismatch-channels", text))
     return tuple(told)
 
 
@@ -113,6 +118,10 @@ def _joined(findings: list[Finding]) -> list[Finding]:
         near = joined and joined[-1].track == one.track and one.start - joined[-1].end < JOIN_SECONDS
         joined.append(joined.pop()._replace(end=one.end) if near else one)
     return [one for one in joined if one.seconds >= LEAST_SECONDS]
+
+
+def _seconds(spans: list[Finding]) -> tuple[tuple[float, float], ...]:
+    return tuple(sorted({(round(one.start, 3), round(one.end, 3)) for one in spans}))
 
 
 def _times(spans: list[Finding], with_channels: bool) -> str:

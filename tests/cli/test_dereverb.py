@@ -44,6 +44,7 @@ def test_the_log_and_the_json_tell_of_the_same_run():
     )
     rows = list(csv.DictReader(Path("x.csv").read_text().splitlines()))
     assert [(row["block"], row["iteration"]) for row in rows] == [("1", str(number)) for number in range(1, 5)]
+    assert [row["stop"] for row in rows] == ["", "", "", "iterations"]
     for row in rows:
         assert (row["channel"], row["stage"]) == ("1", "deconvolve")
         assert float(row["objective"]) == pytest.approx(float(row["fidelity"]) + float(row["regularizer"]), rel=1e-5)

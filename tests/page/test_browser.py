@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from reports import RATE, excerpts, noise, record, stretch
+from reports import RATE, excerpts, noise, record, stretch, warned
 
 from epilog_cli.page import Page
 
@@ -109,7 +109,7 @@ def test_one_key_switches_what_is_heard_and_keeps_the_position(tab):
 
 def test_a_long_file_says_that_it_has_excerpts_and_shows_stretches_and_warnings(tab):
     parts = [stretch(0, 100, "deconvolved", rir="rooms/a.wav"), stretch(100, 130, "new-mode")]
-    facts = record(seconds=130, stretches=parts, warnings=["talk.wav: 1:40 to 1:45 is clipped."])
+    facts = record(seconds=130, stretches=parts, **warned((100, 105)))
     tab.open((facts, excerpts(noise(130, 2), noise(130), facts, files=2)), width=360)
     assert "2 excerpts: 0:20 of 2:10" in tab.find("#excerpted").text
     assert tab.texts("#strips span") == ["deconvolved · a.wav", "new-mode", "Warning 1"]

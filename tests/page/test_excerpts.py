@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 import soundfile
-from reports import RATE, excerpts, noise, record, stretch
+from reports import RATE, excerpts, noise, record, stretch, warned
 
 from epilog_cli.page.loudness import loudness
 
@@ -38,7 +38,7 @@ def test_a_short_file_is_whole_equally_loud_and_what_was_removed_holds_no_voice(
 def test_a_long_file_gets_excerpts_where_it_is_in_doubt():
     before, after = noise(300), noise(300, seed=1)
     parts = [stretch(0, 100, "deconvolved", rir="a.wav"), stretch(100, 110, "blind"), stretch(110, 300, "deconvolved")]
-    found = excerpts(before, after, record(stretches=parts, warnings=["talk.wav: 4:10 to 4:12 is clipped."]))
+    found = excerpts(before, after, record(stretches=parts, **warned((250, 252))))
     by_reason = {excerpt.reason: excerpt for excerpt in found}
     assert sum(excerpt.end - excerpt.start for excerpt in found) == 60
     assert by_reason["stretch"].start < 100 < by_reason["stretch"].end

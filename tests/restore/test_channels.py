@@ -60,5 +60,5 @@ def test_blind_takes_two_copies_of_one_channel():
 
 @pytest.mark.parametrize(("wet", "options"), [(WET[:, :2], {}), (WET[:, 0], {}), (WET, {"rir_channel": 4})])
 def test_a_mismatch_says_what_to_pass(wet, options):
-    with pytest.raises(InputError, match="--rir-channel with a number from 1 to 3"):
+    with pytest.raises(InputError, match="`rir_channel` with a number from 1 to 3"):
         dereverb(wet, RATE, RIRS, **options)

@@ -135,7 +135,7 @@ def test_odd_signals_rooms_and_rates_stay_finite_and_below_full_scale(seed):
     ("arguments", "complaint"),
     [
         (([], RATE), r"samples has shape \(0,\)"),
-        ((WET[None], RATE), r"\(frames, channels\)"),
+        ((WET[None], RATE), "channel_axis=0"),
         (([np.nan], RATE), "samples holds NaN"),
         ((WET, 0), "rate is 0"),
         ((WET, RATE, np.zeros(9)), "all zeros"),

@@ -28,7 +28,9 @@ def test_a_second_seat_is_done_blind_and_named():
     result = dereverb_with_report(SEATS, WIDE, FIRST)
     assert [at(result.report, t) for t in (3, 9.5, 15)] == [("deconvolved", "1"), ("blind", None), ("deconvolved", "1")]
     assert result.report.mode == "partly-deconvolved"
-    (warning,) = result.report.warnings
+    (warning,), (notice,) = result.report.warnings, result.report.notices
+    assert (notice.kind, notice.text) == ("rir-mismatch-times", warning)
+    np.testing.assert_allclose(notice.times, [(7.5, 12)], atol=1)
     assert re.match("0:0[78] to 0:12 does not match the RIR, and was done blind", warning)  # the talkers pause at 0:07
     assert min(si_snr(inner(result.samples, *times), inner(SEATS_DRY, *times)) for times in ((0, 7), (12, 18))) > 18
     before, after = (si_snr(inner(x, 7, 12), inner(SEATS_DRY, 7, 12)) for x in (SEATS, result.samples))

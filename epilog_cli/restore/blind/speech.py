@@ -16,7 +16,7 @@ from epilog_cli.restore.blind.refit import refit
 from epilog_cli.restore.blind.variance import Epilog, Learned
 from epilog_cli.restore.listen.hearing import Hearing
 from epilog_cli.restore.listen.stretch import Stretch
-from epilog_cli.restore.logs import summed
+from epilog_cli.restore.logs import History, summed
 from epilog_cli.restore.treble import carried_up
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
@@ -30,16 +30,16 @@ ROOM_DOUBT, NOISE_DOUBT = 3.0, 4.0  # how far each may exceed the prior's estima
 
 
 class Dried(NamedTuple):
-    """The dry `samples` (channels, samples), and the log's `steps`."""
+    """The dry `samples` (channels, samples), and the `log` of the prediction if there was one."""
 
     samples: np.ndarray
-    steps: list[Step]
+    log: History | None
 
 
 def dry_blind(hearing: Hearing, stretches: Sequence[Stretch], settings: Settings) -> Dried:
     """Only the `stretches` with speech in a room are predicted."""
     spans = _in_one_room(stretches, min(LEAST_FRAMES, len(hearing.power)))
-    early, logs = hearing.samples.copy(), list[list[Step]]()
+    early, logs = hearing.samples.copy(), list[History]()
     if spans:
         left, tail = np.zeros_like(hearing.power), np.zeros_like(hearing.power[:, :BINS])
         for rows in np.array_split(np.arange(len(early)), -(-len(early) // MOST_CHANNELS)):
@@ -62,7 +62,7 @@ def dry_blind(hearing: Hearing, stretches: Sequence[Stretch], settings: Settings
     if settings.refit and spans:
         wet = early if len(early) > 1 else hearing.samples  # several microphones keep what prediction gained from them
         dry = np.stack([_refitted(y, x, hearing, spans, settings.refit) for y, x in zip(wet, dry, strict=True)])
-    return Dried(dry, summed(logs) if logs else [])
+    return Dried(dry, summed(logs) if logs else None)
 
 
 def _in_one_room(stretches: Sequence[Stretch], least: int) -> list[range]:
@@ -94,7 +94,7 @@ def _within_doubt(mask: np.ndarray, left: np.ndarray, hearing: Hearing) -> np.nd
 
 
 def _predicted(
-    hearing: Hearing, rows: np.ndarray, spans: list[range], settings: Settings, logs: list[list[Step]]
+    hearing: Hearing, rows: np.ndarray, spans: list[range], settings: Settings, logs: list[History]
 ) -> np.ndarray:
     """Some channels, less what their past predicts in each of the `spans` of frames."""
     frame, count, gains = prediction_frame(hearing.rate), hearing.samples.shape[1], hearing.gains[rows, None]
@@ -111,7 +111,7 @@ def _predicted(
             previous, (early, ridge, prior) = early, predict(heard[:, part], variance(early))
             steps.append(Step(number, ridge + prior, ridge, prior, 0.0, math.sqrt(energy(early - previous))))
         heard[:, part] = early
-        logs.append(steps)
+        logs.append(History(steps, "iterations"))
     return frame.synthesise(whole, count) / gains
 
 

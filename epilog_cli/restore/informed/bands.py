@@ -16,10 +16,10 @@ from epilog_cli.dsp import fft
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import coarsen, refine, smooth
 from epilog_cli.restore.informed.guess import Guide, gated
-from epilog_cli.restore.logs import summed
+from epilog_cli.restore.logs import History, summed
 from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings.schema import Settings
-from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, Step, admm
+from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, admm
 
 ITERATION_SHARES = (1, 0.75, 0.35, 0.1)  # by band, from the lowest; one that gets no iteration is only gated
 RELAXATION = 1.9
@@ -36,7 +36,7 @@ def solve_bands(
     frames: list[Gabor],
     settings: Settings,
     guide: Guide | None,
-) -> tuple[np.ndarray, list[list[Step]]]:
+) -> tuple[np.ndarray, list[History]]:
     """The source's spectrum, as the mean over `frames`, and each frame's log.
 
     `heard` and `room` are spectra (channels, bins) on one circle, whose first `observed` samples were recorded with
@@ -108,7 +108,7 @@ def _solve(
     iterations: int,
     start: np.ndarray,
     rho: float,
-) -> tuple[np.ndarray, list[list[Step]]]:
+) -> tuple[np.ndarray, list[History]]:
     """The signal is taken from z, which meets x in the end, but is half an iteration ahead and has less noise."""
     total, logs = np.zeros_like(start), []
     for frame, guess in frames:
@@ -122,5 +122,5 @@ def _solve(
             guess=guess,
         )
         total += frame.adjoint(solution.z, overwrite=True)
-        logs.append(solution.steps)
+        logs.append(History(solution.steps, solution.stop))
     return total / len(logs), logs

@@ -10,10 +10,10 @@ from epilog_cli.restore.informed.bands import solve_bands
 from epilog_cli.restore.informed.edges import extend
 from epilog_cli.restore.informed.guess import Guide
 from epilog_cli.restore.informed.noise import inverse_filtered, pause_level, sampled_power, steady
+from epilog_cli.restore.logs import History
 from epilog_cli.restore.methods import analysis_frame, circle_for, frame_for, frequencies_of
 from epilog_cli.room.clean import Response
 from epilog_cli.settings.schema import Settings
-from epilog_cli.solver import Step
 
 SPEECH_CAP, BRIGHT_CAP = 0.3, 0.1  # the most, as a share of the source's spectrum, that the prior takes for its floor
 BRIGHT_HZ = 2000  # below, what exceeds the spectrum of speech is more likely rumble
@@ -24,7 +24,7 @@ class Deconvolved(NamedTuple):
     """The dry `samples`, and a log for each window length."""
 
     samples: np.ndarray
-    logs: dict[str, list[Step]]
+    logs: dict[str, History]
 
 
 def deconvolve(

@@ -9,13 +9,13 @@ from epilog_cli.prior.features import frame_at
 from epilog_cli.restore.informed.deconvolve import deconvolve
 from epilog_cli.restore.informed.guess import Guide
 from epilog_cli.restore.listen.stretch import Match
+from epilog_cli.restore.logs import History
 from epilog_cli.settings.schema import Settings
-from epilog_cli.solver import Step
 
 
 def dry_informed(
     y: np.ndarray, frames: slice, match: Match, settings: Settings, *, music: bool
-) -> tuple[np.ndarray, dict[str, list[Step]]]:
+) -> tuple[np.ndarray, dict[str, History]]:
     """The source's spectrogram in some `frames` of the block `y` (channels, samples), and the log of each stage."""
     response = match.fit.response
     frame, skipped = frame_at(response.rate), min(frames.start, 1)

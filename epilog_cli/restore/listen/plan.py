@@ -49,6 +49,8 @@ class Plan(NamedTuple):
 
 
 def make_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan:
+    if settings.setup == "paper":
+        return _paper_plan(source, rooms, settings)
     _check(source, rooms, settings)
     each = [Track([channel]) for channel in range(source.channels)]
     if source.frames < SHORTEST_SECONDS * source.rate or source.rate < LOWEST_RATE:
@@ -57,7 +59,7 @@ def make_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan
     if [room.mistake for room in refused] == [Mistake.SPEECH] and _is_rir(source):
         raise InputError(
             "the RIR is speech, not an impulse response: the arguments look swapped."
-            " Give the recording first, and the impulse response after --rir."
+            " Give the recording first, and the impulse response as --rir."
         )
     rooms = [room for room in rooms if room not in refused]
     together = _to_merge(source, settings) if _may_merge(rooms, settings) else []
@@ -75,10 +77,10 @@ def make_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan
     return Plan(source.rate, source.frames, tracks, refused=refused, left_out=left_out, loud_db=loud_db(source))
 
 
-def paper_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan:
+def _paper_plan(source: Source, rooms: Sequence[Room], settings: Settings) -> Plan:
     """The paper's set-up takes its one RIR as it is."""
     if len(rooms) != 1:
-        cure = "only one. Pass --rir once" if rooms else "an RIR. Pass --rir"
+        cure = "only one RIR. Pass one as --rir" if rooms else "an RIR. Pass --rir"
         raise SettingsError(f"the paper's set-up needs {cure}, or use the default preset.")
     _check(source, rooms, settings)
     if _may_merge(rooms, settings):
