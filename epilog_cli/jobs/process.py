@@ -1,7 +1,6 @@
 """One recording, from file to file."""
 
 import dataclasses
-import math
 import shutil
 import sys
 import time
@@ -73,7 +72,7 @@ def _process(files: Files, options: Options, means: Means, stack: ExitStack) -> 
             on_progress=means.on_progress,
         )
     encoding = encoding.with_channels(restored.channels)
-    doubts = (*restored.report.warnings, *_level_warning(restored.report.gain_db, options.settings.mix))
+    doubts = (*restored.report.warnings, *_level_warning(restored.report.gain_db))
     warnings = intake.with_warnings((*doubts, *output_warnings(encoding, [])))
 
     # The audio takes its name last, so that a file which --skip-existing finds is complete with its reports.
@@ -107,9 +106,8 @@ def _with_excerpts(outcome: Outcome, files: Files, options: Options, intake: Int
     return dataclasses.replace(outcome, excerpts=excerpts)
 
 
-def _level_warning(gain_db: float, mix: float) -> list[str]:
-    """Only the restored share of the output was turned down."""
-    drop = -20 * math.log10(mix * 10 ** (gain_db / 20) + (1 - mix))
+def _level_warning(gain_db: float) -> list[str]:
+    drop = -gain_db
     warning = f"the output is {drop:.1f} dB quieter, or its peaks would clip. Raise it with a limiter if need be."
     return [warning] if drop > NOTICEABLE_DB else []
 

@@ -82,7 +82,7 @@ def restore(
     else:
         spans, solve = _spans(source, plan), partial(restore_block, plan=plan, settings=settings)
 
-    spool = Spool(scratch, source, part, [track.reference for track in plan.tracks], overs=overs)
+    spool = Spool(scratch, source, part, [track.reference for track in plan.tracks], mix=settings.mix, overs=overs)
     joiner, findings, iterations = Joiner(part), list[Finding](), 0
     for done in _run(solve, source, spans, part, threads, fork, progress):
         if not np.isfinite(done.block.samples).all():
@@ -94,8 +94,8 @@ def restore(
             if on_log:
                 on_log(log)
     report = _report(findings, plan, rooms, settings, part)
-    report = replace(report, iterations=iterations, gain_db=round(20 * math.log10(spool.trim), 2))
-    return Restored(spool.channels, partial(spool.chunks, mix=settings.mix), report)
+    report = replace(report, iterations=iterations, gain_db=round(20 * math.log10(spool.trim), 6))
+    return Restored(spool.channels, spool.chunks, report)
 
 
 def check(
