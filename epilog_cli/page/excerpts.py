@@ -1,5 +1,6 @@
 """Cut a file's excerpts from its input and its output, in memory that does not grow with its length."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from epilog_cli.dsp.energy import peak_of
 from epilog_cli.dsp.resample import resample
 from epilog_cli.page.choice import choose
 from epilog_cli.page.doubts import Doubt, Record, doubts
@@ -52,13 +54,28 @@ class Excerpt:
     gains_db: dict[str, float]
 
 
+@dataclass(frozen=True)
+class _Scaled:
+    """A `source` divided by its `peak`, so that float32 holds its squares whatever its level."""
+
+    source: Source
+    peak: float
+    rate: int
+    frames: int
+    channels: int
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return self.source.read(start, stop) / self.peak
+
+
 def take_excerpts(
     source: Source, output: Iterable[np.ndarray], record: Record, *, start: int = 0, files: int = 1
 ) -> tuple[Excerpt, ...]:
     """What the page plays of one of a run's `files`. The more there are, the less each gets.
 
     `output` gives (frames, channels) chunks at the source's rate, and begins at the source's frame `start`. The keys
-    of `record` that count are `frames`, `stretches`, `warnings`, `notices`, `input` and `rir`, in the input's time.
+    of `record` that count are `frames`, `gain_db`, `stretches`, `warnings`, `notices`, `input` and `rir`. Its times are
+    the input's.
     """
     rate, worries = min(max(source.rate, LOWEST_RATE), HIGHEST_RATE), doubts(record)
     count, seconds = next((count, seconds) for most, count, seconds in ALLOWANCES if files <= most)
@@ -67,8 +84,11 @@ def take_excerpts(
     part = range(start, min(source.frames, start + record.get("frames", source.frames)))
     places = choose(part, source.rate, worries, count=count, length=length, activity=partial(_activity, source))
     spans = [place.frames for place in places]
+    peak = max((peak_of(block) for span in spans for block in _blocks(source, span)), default=0.0) or 1.0
+    source, gain_db = _Scaled(source, peak, source.rate, source.frames, source.channels), record.get("gain_db", 0.0)
+    output_peak = 10 ** (math.log10(peak) + gain_db / 20)
     channels = [_channels_to_play(source, span, worries) for span in spans]
-    afters, merged = _cut(output, start, spans, channels, source.channels)
+    afters, merged = _cut((chunk / output_peak for chunk in output), start, spans, channels, source.channels)
 
     edges = {stretch["start"] for stretch in record.get("stretches", ())}
     compared = []
@@ -89,7 +109,7 @@ def take_excerpts(
             channel=heard[0] + 1 if len(heard) < source.channels else None,
             rate=rate,
             audio={name: flac(gain * samples, rate) for name, samples in versions.samples.items()},
-            gains_db=versions.gains_db,
+            gains_db=versions.gains_db | {"after": versions.gains_db["after"] - gain_db},
         )
         for place, heard, versions in zip(places, channels, compared, strict=True)
     )

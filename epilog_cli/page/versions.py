@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
+from epilog_cli.delivery.meter import measure
 from epilog_cli.dsp.spectra import faded
-from epilog_cli.page.loudness import SILENCE, loudness
 
 MOST_GAIN_DB = 20  # a faint remainder stays faint, or rounding noise would sound like a fault
 LISTENING_LUFS = -23
+SILENCE = -300.0  # LUFS: the standard's gate would leave a faint version without a loudness
 HIGHEST_PEAK = 0.95
 FADE_SECONDS = 0.005  # against clicks where a loop closes, and where stretches meet
 
@@ -28,7 +29,7 @@ class Versions(NamedTuple):
 def compare(before: np.ndarray, after: np.ndarray, rate: int, cuts: Iterable[int]) -> Versions:
     """The versions of two signals of one shape. `cuts` are the frames at which their stretches meet."""
     samples = {"before": before, "after": after, "removed": _removed(before, after, rate, cuts)}
-    levels = {name: loudness(signal, rate) for name, signal in samples.items()}
+    levels = {name: max(measure([signal], rate).loudness(gate=SILENCE), SILENCE) for name, signal in samples.items()}
     gains = {
         name: float(np.clip(levels["before"] - level, -MOST_GAIN_DB, MOST_GAIN_DB)) if level > SILENCE else 0.0
         for name, level in levels.items()

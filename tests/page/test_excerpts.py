@@ -6,8 +6,6 @@ import pytest
 import soundfile
 from reports import RATE, excerpts, noise, record, stretch, warned
 
-from epilog_cli.page.loudness import loudness
-
 
 def heard(excerpt, version):
     return soundfile.read(io.BytesIO(excerpt.audio[version]), always_2d=True)[0]
@@ -15,15 +13,6 @@ def heard(excerpt, version):
 
 def likeness(a, b):
     return np.corrcoef(a.ravel(), b.ravel())[0, 1]
-
-
-@pytest.mark.parametrize("rate", [16_000, 48_000])
-def test_loudness_meets_the_ebu_test_signals(rate):
-    """EBU Tech 3341, cases 1 and 3: a stereo tone at -23 dBFS reads -23 LUFS, also between quiet parts."""
-    tone = np.tile(np.sin(2 * np.pi * 1000 * np.arange(20 * rate) / rate)[:, None], 2)
-    loud, quiet = tone * 10 ** (-23 / 20), tone[: 3 * rate] * 10 ** (-36 / 20)
-    assert loudness(loud, rate) == pytest.approx(-23, abs=0.1)
-    assert loudness(np.concatenate([quiet, loud, quiet]), rate) == pytest.approx(-23, abs=0.1)
 
 
 def test_a_short_file_is_whole_equally_loud_and_what_was_removed_holds_no_voice():
@@ -79,9 +68,19 @@ def test_every_rate_is_brought_to_one_that_browsers_play(rate, played):
 
 
 @pytest.mark.parametrize("frames", [0, 1, 3, 4000])
-@pytest.mark.parametrize("level", [0, 1e-30, 1e6])
+@pytest.mark.parametrize("level", [0, 1e-42, 1e-30, 1e6, 3e38, 1e200])
 def test_tiny_silent_and_extreme_files_do_not_clip(frames, level):
     before = level * noise(frames / RATE)
     found = excerpts(before, before)
     assert len(found) == bool(frames)
     assert all(np.abs(heard(excerpt, name)).max() < 0.96 for excerpt in found for name in excerpt.audio)
+
+
+@pytest.mark.parametrize(("level", "gain_db"), [(1e-42, 0), (3e38, -770), (1e200, -4000), (0.01, 35)])
+def test_any_level_and_any_gain_of_the_output_sound_the_same(level, gain_db):
+    voice, room = noise(1), noise(1, seed=1)
+    (usual,) = excerpts(voice + room, voice)
+    (found,) = excerpts(level * (voice + room), level * 10 ** (gain_db / 20) * voice, record(gain_db=gain_db))
+    for version in usual.audio:
+        np.testing.assert_allclose(heard(found, version), heard(usual, version), atol=1e-4)
+    assert found.gains_db["after"] == pytest.approx(usual.gains_db["after"] - gain_db, abs=0.01)

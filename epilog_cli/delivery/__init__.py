@@ -1,0 +1,1 @@
+"""From restored audio to what an editor delivers: its loudness, its peaks, and what was removed from it."""
