@@ -4,6 +4,7 @@ Plain PCM and float files are read in place. A damaged, joined or compressed fil
 temporary file, but for a long compressed one of which only a part is wanted.
 """
 
+import math
 import os
 import shutil
 from contextlib import ExitStack
@@ -72,11 +73,11 @@ def _by_libsndfile(file: BinaryIO, space: Workspace, wishes: Wishes) -> Decoded 
     if metadata.container in ("", "MP3") and not metadata.tags:
         metadata = metadata.with_plain_tags(sound.copy_metadata())
     if lacks_length and sound.format == "MP3":
-        sound = space.stack.enter_context(mp3.open_piped(space.reopened(file)))
+        sound = space.sound_from(mp3.piped(space.reopened(file)))
 
     limits.check_format(sound.samplerate, sound.channels)
     if wishes.is_rir and sound.frames < UNKNOWN_LENGTH:
-        limits.check_rir_length(sound.frames, sound.samplerate)
+        limits.check_rir_size(sound.frames, sound.samplerate, sound.channels)
     if wishes.in_part and suits_seeking(sound) and not (breaks_off or lacks_length or sound.frames >= UNKNOWN_LENGTH):
         if on_demand := by_seeking(sound, space.file()):
             return Decoded(on_demand, subtype, metadata, warnings, order)
@@ -108,13 +109,14 @@ def _inspect(file: BinaryIO, space: Workspace) -> tuple[BinaryIO, Metadata, tupl
 def _decompressed(sound: soundfile.SoundFile, space: Workspace, wishes: Wishes) -> tuple[soundfile.SoundFile, bool]:
     """Decode once from start to end, as codecs seek inexactly or not at all. Also gives whether it broke off."""
     copy, frames, damaged = space.file(), 0, False
+    most = limits.longest_rir(sound.samplerate, sound.channels) * sound.samplerate if wishes.is_rir else math.inf
     sound.seekable = lambda: False  # else soundfile seeks after each read, which makes an MP3 click
     try:
         while len(block := sound.read(STEP, dtype="float32")):
             copy.write(np.asarray(block, "<f4").tobytes())
             frames += len(block)
-            if wishes.is_rir:
-                limits.check_rir_length(frames, sound.samplerate)
+            if frames > most:
+                limits.check_rir_size(frames, sound.samplerate, sound.channels)
     except soundfile.LibsndfileError:
         damaged = True
     if damaged and frames == 0:
@@ -167,7 +169,9 @@ def _track_sound(
 ) -> tuple[soundfile.SoundFile | OnDemand, int, list[str]]:
     """The track's audio, its channel mask, and warnings."""
     in_pieces, copy = wishes.in_part and pieces.suits(track), space.file()
-    seconds = limits.MAX_RIR_SECONDS + 1 if wishes.is_rir else 1 if in_pieces else None  # one second shows its format
+    seconds: float | None = 1 if in_pieces else None  # one second shows its format
+    if wishes.is_rir:  # just enough to show that it is too long
+        seconds = limits.longest_rir(int(track.stream["sample_rate"]), track.stream["channels"]) + 1
     warnings = tracks.decode(track, copy, seconds=seconds)
     wave = riff.read_wave(copy)
     mask = wav.read(wave.fmt, (), wave.order).channel_mask if wave else 0
@@ -200,7 +204,11 @@ def _joined(file: BinaryIO, bounds: list[int], space: Workspace, wishes: Wishes)
                     raise
                 warnings.append(f"part {number} of the {len(bounds) - 1} that were joined is left out: {error}")
                 continue
-            samples.writelines(block.astype("<f4").tobytes() for block in part.blocks(0, part.frames))
+            if wishes.is_rir:
+                frames = position // (4 * part.sound.channels) + part.frames
+                limits.check_rir_size(frames, part.sound.samplerate, part.sound.channels)
+            with np.errstate(over="ignore"):  # such a sample is refused where it is read
+                samples.writelines(block.astype("<f4").tobytes() for block in part.blocks(0, part.frames))
             parts.append(_Part(part, part.sound.samplerate, part.sound.channels, position, samples.tell()))
             warnings += [f"part {number}: {warning}" for warning in part.warnings]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from epilog_cli.audio import ffmpeg, layouts
-from epilog_cli.audio.formats import BITS, MUXERS, RATES
+from epilog_cli.audio.formats import BITS, MOST_VORBIS_RATE, MUXERS, RATES, USUAL_VORBIS_RATE
 from epilog_cli.audio.metadata import id3
 from epilog_cli.audio.metadata.model import ONLY_NATIVE, Metadata
 from epilog_cli.audio.rates import frames_at
@@ -40,6 +40,8 @@ class Encoding:
     @property
     def stored_rate(self) -> int:
         """The rate itself, or where the codec lacks it, its next higher or else its highest."""
+        if self.subtype == "VORBIS" and self.rate > MOST_VORBIS_RATE:
+            return USUAL_VORBIS_RATE
         rates = RATES.get(self.subtype, (self.rate,))
         return next((rate for rate in rates if rate >= self.rate), rates[-1])
 

@@ -9,11 +9,11 @@ import signal
 import subprocess
 import tempfile
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, Any, BinaryIO, NamedTuple
 
 from epilog_cli.system.files import NO_ROOM
+from epilog_cli.system.streams import is_closed_pipe
 
 # Containers that hold their own audio. Playlists and scripts, which name other files or hosts, are not among them.
 CONTAINERS = (
@@ -21,7 +21,7 @@ CONTAINERS = (
     "nistsphere,ogg,rm,shn,tak,truehd,tta,voc,w64,wav,wv"
 )
 INSTALL = "install ffmpeg, with its ffprobe, and put it on the PATH."
-LAST_WORDS = 1 << 14  # bytes that are kept of its messages; a damaged file gets one for every packet
+KEPT_BYTES = 1 << 14  # from each end of its messages; a damaged file gets one for every packet
 
 Probe = dict[str, Any]  # a file or one of its streams, as ffprobe tells of it
 
@@ -45,7 +45,7 @@ def source(path: Path) -> list[str]:
 
 
 def run(arguments: list[str], *, into: BinaryIO | None = None, feed: Iterable[bytes] = ()) -> str:
-    """Run ffmpeg with `feed` on its stdin and its stdout going `into` a file. Returns its last complaint, if any."""
+    """Run ffmpeg with `feed` on its stdin and its stdout going `into` a file. Returns its first complaint, if any."""
     return _run(["ffmpeg", "-nostdin", "-y", "-loglevel", "error", *arguments], into, feed)
 
 
@@ -81,16 +81,13 @@ def _run(command: list[str], into: Any, feed: Iterable[bytes]) -> str:
     with tempfile.TemporaryFile() as messages:
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=into or subprocess.DEVNULL, stderr=messages)
         try:
-            if pipe := process.stdin:
-                with suppress(BrokenPipeError), pipe:  # its message tells why it left
-                    for data in feed:
-                        pipe.write(data)
+            if process.stdin:
+                _feed(process.stdin, feed)
             process.wait()
         finally:
             process.kill()
             process.wait()
-        messages.seek(max(0, messages.seek(0, os.SEEK_END) - LAST_WORDS))
-        errors = messages.read().decode(errors="replace").strip()
+        errors = _both_ends(messages)
     for number in NO_ROOM:  # some versions exit with 0 after these
         too_large = number == errno.EFBIG and -process.returncode == getattr(signal, "SIGXFSZ", None)
         if too_large or f": {os.strerror(number)}" in errors:
@@ -100,6 +97,25 @@ def _run(command: list[str], into: Any, feed: Iterable[bytes]) -> str:
     return _cause(errors)
 
 
+def _feed(pipe: IO[bytes], feed: Iterable[bytes]) -> None:
+    """If ffmpeg leaves early, its message tells why."""
+    try:
+        with pipe:
+            pipe.writelines(feed)
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
+
+
+def _both_ends(messages: IO[bytes]) -> str:
+    size = messages.seek(0, os.SEEK_END)
+    messages.seek(0)
+    first = messages.read(KEPT_BYTES)
+    messages.seek(max(len(first), size - KEPT_BYTES))
+    return (first + messages.read()).decode(errors="replace").strip()
+
+
 def _cause(errors: str) -> str:
-    lines = [line for line in errors.splitlines() if "Last message repeated" not in line] or [""]
-    return re.sub(r"^\[.*?\] ", "", lines[-1].rpartition(": ")[2]).strip().rstrip(".")
+    """The first line names the cause, and the later ones only what failed because of it."""
+    first = re.sub(r"^(\[.*?\] )+", "", errors.partition("\n")[0])
+    return (first.rpartition(": ")[2] if "file:" in first else first).strip().rstrip(".")

@@ -47,6 +47,7 @@ RATES = {
     "MPEG_LAYER_III": _MPEG_RATES,
     "AAC": (*_MPEG_RATES, 64000, 88200, 96000),
 }
+MOST_VORBIS_RATE, USUAL_VORBIS_RATE = 200_000, 192_000  # libsndfile crashes above the first
 
 
 def container_for(path: Path, subtype: str | None = None) -> str:

@@ -12,8 +12,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
-import soundfile
-
 from epilog_cli.audio.riff import find, read_at
 
 PEEK = 52  # bytes of a frame that reach past the frame count of a Xing header
@@ -54,12 +52,12 @@ def lacks_length(file: BinaryIO) -> bool:
     return is_mp3(file) and not _stated_frames(read_at(file, after_id3(file), PEEK))
 
 
-def open_piped(file: BinaryIO) -> soundfile.SoundFile:
-    """The MP3 in `file`, to be read once from start to end."""
+def piped(file: BinaryIO) -> int:
+    """The descriptor of a pipe that gives the MP3 in `file`. The caller closes it."""
     file.seek(after_id3(file))
     near, far = os.pipe()
     threading.Thread(target=_feed, args=(file, far), daemon=True).start()
-    return soundfile.SoundFile(near)
+    return near
 
 
 def after_id3(file: BinaryIO, start: int = 0) -> int:

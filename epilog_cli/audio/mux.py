@@ -19,6 +19,7 @@ PCM_ENCODERS = {"PCM_16": "pcm_s16le", "PCM_24": "pcm_s24le", "PCM_32": "pcm_s32
 AAC_BITS = 128_000  # a second, for each channel
 COVER_TYPES = {"image/jpeg": "jpg", "image/png": "png", "image/bmp": "bmp"}
 JUMPING = ("mpegts", "mpeg")  # containers whose clock may jump, as where two recordings are joined
+SAME_BYTES = ("-fflags", "+bitexact")  # no random ids, so that a job that is run again finds its own output
 NAMED_TAGS = 3  # the most that a warning lists
 
 
@@ -41,7 +42,7 @@ def write(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, folder: 
     cover_inputs, cover_options = _covers(encoding, folder)
     if encoding.container in ("MP4", "MOV") and any("." in name for name, _ in metadata.tags) and not cover_inputs:
         options += ["-movflags", "use_metadata_tags"]  # a phone's own keys, which do not mix with a cover
-    target = ["-strict", "experimental", "-f", MUXERS[encoding.container], ffmpeg.url(path)]
+    target = [*SAME_BYTES, "-strict", "experimental", "-f", MUXERS[encoding.container], ffmpeg.url(path)]
     ffmpeg.run([*inputs, *cover_inputs, *options, *cover_options, *target], feed=wav_bytes(chunks, _as_fed(encoding)))
     return _missing(Movie(path, ffmpeg.probe(path)), encoding, chapters)
 

@@ -1,6 +1,7 @@
 """The pages of an Ogg file. libsndfile reads the first stream in it, and does not say if there is more, or less."""
 
 import os
+import zlib
 from collections.abc import Iterator
 from itertools import islice
 from typing import BinaryIO, NamedTuple
@@ -10,6 +11,8 @@ from epilog_cli.audio.riff import MAX_METADATA, find, read_at
 CAPTURE = b"OggS\0"
 FIRST, LAST = 2, 4  # a page's flags: it begins or ends its stream
 HEADER = 27  # bytes before a page's table of segments
+SERIAL, CHECKSUM = slice(14, 18), slice(22, 26)  # in a page's header
+MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))  # each byte with its bits in reverse
 
 
 class Page(NamedTuple):
@@ -57,6 +60,28 @@ def headers(file: BinaryIO) -> tuple[bytes, bytes]:
         if len(packets) > 2 or len(packets[-1]) > MAX_METADATA:
             break
     return bytes(packets[0]), b"".join(packets[1:2])
+
+
+def renumber(file: BinaryIO) -> None:
+    """Replace the random serial number of the one stream in `file`, so that the same audio gives the same bytes.
+
+    The new one is a hash of the stream, as streams that are joined need different numbers.
+    """
+    serial = 0
+    for page in _pages(file):
+        serial = zlib.crc32(read_at(file, page.body, page.stop - page.body), serial)
+    for page in _pages(file):
+        data = bytearray(read_at(file, page.start, page.stop - page.start))
+        data[SERIAL], data[CHECKSUM] = serial.to_bytes(4, "little"), bytes(4)
+        data[CHECKSUM] = _checksum(data)
+        file.seek(page.start)
+        file.write(data[:HEADER])
+
+
+def _checksum(page: bytearray) -> bytes:
+    """Ogg's CRC is zlib's with the bits in the other order, and with no inversion at either end."""
+    mirrored = zlib.crc32(page.translate(MIRRORED), 0xFFFFFFFF) ^ 0xFFFFFFFF
+    return mirrored.to_bytes(4).translate(MIRRORED)
 
 
 def _pages(file: BinaryIO) -> Iterator[Page]:

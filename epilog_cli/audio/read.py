@@ -42,7 +42,7 @@ class Reader:
             if decoded.frames == 0:
                 raise InputError("holds no audio, only a header. Check how it was recorded or exported.")
             if wishes.is_rir:
-                limits.check_rir_length(decoded.frames, decoded.sound.samplerate)
+                limits.check_rir_size(decoded.frames, decoded.sound.samplerate, decoded.sound.channels)
             self._stack = stack.pop_all()
         self.rate: int = decoded.sound.samplerate
         self.channels: int = decoded.sound.channels
@@ -132,7 +132,6 @@ def _read_sofa(path: Path, measurement: int | None) -> Sound:
     samples, rate = read_sofa(path, measurement)
     with _naming(str(path)):
         limits.check_format(rate, samples.shape[1])
-        limits.check_rir_length(len(samples), rate)
         _check_finite(samples, rate, 0)
     return Sound(samples, rate, [])
 
@@ -163,5 +162,7 @@ def _naming(name: str, folder: Path | None = None) -> Iterator[None]:
             cause = f"no room for a temporary copy of {name} ({error.strerror})"
             raise InputError(f"{tempfile.gettempdir()}: {cause}. Free some space, or set TMPDIR.") from error
         raise InputError(f"{name}: cannot be read ({error.strerror}). {remedy}") from error
+    except MemoryError as error:
+        raise InputError(f"{name}: is too large for the memory. Trim it, or close other programs.") from error
     except soundfile.LibsndfileError as error:
         raise InputError(f"{name}: cannot be decoded ({error.error_string.rstrip('.')}). Export it again.") from error

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE, MAX_RIR_SECONDS
-from epilog_cli.system.errors import InputError
+from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE, MAX_RIR_SECONDS, check_rir_size
+from epilog_cli.system.errors import InputError, about
 from epilog_cli.system.extras import require
 
 NETCDF = threading.Lock()  # the library under sofar crashes when two threads use it, as a Dask worker's do
@@ -50,6 +50,8 @@ def _read(file: Any, path: Path, measurement: int | None) -> tuple[np.ndarray, i
     seconds = (sizes["N"] + delays.max()) / rate
     if not 0 < seconds <= MAX_RIR_SECONDS:
         raise InputError(f"{path}: the RIR lasts {seconds:g} s. Export one of at most {MAX_RIR_SECONDS} s.")
+    with about(str(path)):
+        check_rir_size(round(seconds * rate), round(rate), sizes["R"])
     return _delayed(_select(file.Data_IR, where).reshape(sizes["R"], sizes["N"]).T, delays), round(rate)
 
 

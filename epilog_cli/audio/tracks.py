@@ -66,6 +66,8 @@ def decode(track: Track, into: BinaryIO, *, seconds: float | None) -> list[str]:
     bare = ["-map_metadata", "-1", "-map_chapters", "-1"]
     target = ["-c:a", "pcm_f32le", "-fflags", "+bitexact", "-f", "wav", "-rf64", "always", "pipe:1"]
     source = ["-guess_layout_max", "0", *ffmpeg.source(track.movie.path)]
+    if track.stream.get("codec_name") == "alac" and track.movie.found["format"]["format_name"] == "caf":
+        source = ["-flags2", "+skip_manual", *source]  # ffmpeg 9 cuts padding from a last packet that has none
     complaint = ffmpeg.run([*source, *chosen, *bare, *target], into=into)
     _fill_in_sizes(into)
     return [f"damaged (ffmpeg: {complaint}). What could be decoded is used."] if complaint else []

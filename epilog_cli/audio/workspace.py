@@ -2,9 +2,9 @@
 
 import os
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import soundfile
 
@@ -35,9 +35,22 @@ class Workspace(NamedTuple):
             copy.write(file.read(min(COPY_STEP, stop - position)))
         return copy
 
-    def sound(self, file: BinaryIO, **layout: object) -> soundfile.SoundFile:
+    def sound(self, file: BinaryIO, **layout: Any) -> soundfile.SoundFile:
         """Opened by descriptor, so that neither the name's extension nor its encoding matters."""
-        return self.stack.enter_context(soundfile.SoundFile(_rewound(file), **layout))
+        return self.sound_from(_rewound(file), **layout)
+
+    def sound_from(self, descriptor: int, **layout: Any) -> soundfile.SoundFile:
+        """Takes `descriptor` over. Python closes it: on Windows, libsndfile would free its handle but not its slot."""
+        opened = os.fstat(descriptor)
+        try:
+            sound = soundfile.SoundFile(descriptor, closefd=False, **layout)
+        except soundfile.LibsndfileError:
+            with suppress(OSError):  # some versions have closed it all the same
+                if os.path.samestat(opened, os.fstat(descriptor)):
+                    os.close(descriptor)
+            raise
+        self.stack.callback(os.close, descriptor)
+        return self.stack.enter_context(sound)
 
     def floats(self, file: BinaryIO, rate: int, channels: int) -> soundfile.SoundFile:
         """A file of nothing but little-endian float32 frames."""

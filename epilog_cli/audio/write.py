@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from epilog_cli.audio import ffmpeg, layouts, mux, riff
+from epilog_cli.audio import ffmpeg, layouts, mux, ogg, riff
 from epilog_cli.audio.encoding import PLAIN_TAGS, Encoding
 from epilog_cli.audio.formats import BITS, MUXERS, container_for
 from epilog_cli.audio.metadata import apple, id3, vorbis
@@ -25,6 +25,8 @@ from epilog_cli.system.files import atomic, check_outputs
 
 STEP = 1 << 15  # frames encoded at a time; libsndfile's Vorbis encoder overflows the stack on long writes
 MP4_CHANNELS = 8
+AIFF_HEAD = 128  # bytes within which libsndfile's PEAK chunk begins
+LARGEST_FLOAT = float(np.finfo(np.float32).max)
 OPUS_LEVEL = 0.75  # 68 kbit/s a channel; libsndfile's default is a telephone's quality at low rates
 
 
@@ -59,7 +61,7 @@ def write_audio(path: Path, samples: np.ndarray, rate: int, *, subtype: str, for
 
 def write_stream(pipe: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encoding) -> None:
     """Write `chunks`, each (frames, channels) with full scale at 1, as a WAV."""
-    pipe.writelines(wav_bytes(_checked(chunks, encoding.frames), encoding))
+    pipe.writelines(wav_bytes(_checked(chunks, encoding), encoding))
     pipe.flush()
 
 
@@ -69,7 +71,7 @@ def write_file(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding) -> 
         with path.open("wb") as file:
             write_stream(file, chunks, encoding)
         return []
-    chunks = resampled(_checked(chunks, encoding.frames), encoding.rate, encoding.stored_rate)
+    chunks = resampled(_checked(chunks, encoding), encoding.rate, encoding.stored_rate)
     with ExitStack() as stack:
         space = Workspace(stack, path.parent)
         try:
@@ -82,11 +84,15 @@ def write_file(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding) -> 
         return _write_tagged(stack.enter_context(path.open("w+b")), chunks, encoding, space)
 
 
-def _checked(chunks: Iterable[np.ndarray], frames: int) -> Iterator[np.ndarray]:
+def _checked(chunks: Iterable[np.ndarray], encoding: Encoding) -> Iterator[np.ndarray]:
     """The same audio in short steps. A NaN would be written as full scale, and a wrong length belie the header."""
+    frames = encoding.frames
     for chunk in chunks:
-        if not np.isfinite(chunk).all():
+        peak = np.abs(chunk).max(initial=0)
+        if not np.isfinite(peak):
             raise ValueError("the audio to write is not finite")
+        if peak > LARGEST_FLOAT and encoding.subtype != "DOUBLE":
+            raise InputError(f"samples of {peak:.0e} are too large for {encoding.subtype}. Pass --subtype DOUBLE.")
         frames -= len(chunk)
         for start in range(0, len(chunk), STEP):
             yield chunk[start : start + STEP]
@@ -106,6 +112,9 @@ def _write_tagged(file: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encodi
         shutil.copyfileobj(space.reopened(_encode(space.file(), chunks, encoding)), file)
         return []
     size = _encode(file, chunks, encoding).seek(0, os.SEEK_END)
+    if encoding.container == "AIFF" and encoding.subtype in ("FLOAT", "DOUBLE"):
+        _clear_peak_time(file)
+        file.seek(size)
     if encoding.container == "AIFF" and (tail := apple.aiff_chunks(metadata, rate, channels, frames)):
         size += file.write(bytes(size % 2) + tail)
         file.seek(4)
@@ -114,6 +123,13 @@ def _write_tagged(file: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encodi
         file.seek(size - encoding.data_size % 2)  # libsndfile pads the audio, which CAF does not
         file.write(tail)
     return []
+
+
+def _clear_peak_time(file: BinaryIO) -> None:
+    """libsndfile puts the time of day into a float AIFF, and a job that is run again has to give the same bytes."""
+    if (start := riff.read_at(file, 0, AIFF_HEAD).find(b"PEAK")) >= 0:
+        file.seek(start + 12)  # after the chunk's name, size and version
+        file.write(bytes(4))
 
 
 def _write_ogg(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, space: Workspace) -> list[str]:
@@ -126,6 +142,8 @@ def _write_ogg(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, spa
         _encode(file, (chunk[:, order] for chunk in chunks), encoding, plain)
     if rich:
         mux.tag_ogg(bare, path, encoding, bare.parent)
+    with path.open("r+b") as file:
+        ogg.renumber(file)
     return ["further pictures"] if rich and len(metadata.pictures) > 1 else []
 
 

@@ -19,7 +19,7 @@ def sounds(here):
 
 def pictures(name):
     """Each one's time and checksum, as a player shows them."""
-    lines = make(f"-copyts -i {name} -map 0:v -vsync passthrough -enc_time_base 1/1000 -f framecrc -").splitlines()
+    lines = make(f"-copyts -i {name} -map 0:v -fps_mode passthrough -enc_time_base 1/1000 -f framecrc -").splitlines()
     return [(int(cells[2]) / 1000, cells[5]) for cells in (line.split(b",") for line in lines) if len(cells) > 5]
 
 

@@ -43,7 +43,7 @@ def packets(name, stream):
     [
         ("late.mp4", "-itsoffset 0.5 -i a.wav -c:v mpeg4", [0.75, 1.55]),
         ("late.ts", "-itsoffset 0.5 -i a.wav -c:a aac", [0.75, 1.55]),
-        ("early.mkv", "-i a.wav -vf setpts=PTS+0.2/TB -vsync passthrough -c:v mpeg4 -c:a flac", [0.05, 0.85]),
+        ("early.mkv", "-i a.wav -vf setpts=PTS+0.2/TB -fps_mode passthrough -c:v mpeg4 -c:a flac", [0.05, 0.85]),
         ("gap.mkv", "-i a.wav -af 'asetpts=PTS+gte(T\\,0.7)*0.3/TB' -c:v mpeg4 -c:a pcm_s16le", [0.25, 1.35]),
     ],
 )

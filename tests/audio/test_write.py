@@ -1,14 +1,16 @@
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from recordings import RATE, chunks_of, listing, tones
+from recordings import RATE, chunks_of, listing, needs_ffmpeg, tones
 
 from epilog_cli.audio.encoding import Encoding
-from epilog_cli.audio.formats import BITS, SUBTYPES, nearest_subtype
+from epilog_cli.audio.formats import BITS, SUBTYPES, container_for, nearest_subtype
 from epilog_cli.audio.metadata.model import Metadata
-from epilog_cli.audio.write import write_audio, write_stream
+from epilog_cli.audio.read import read_audio
+from epilog_cli.audio.write import write_audio, write_file, write_stream
 from epilog_cli.system.errors import InputError, SettingsError
 
 EXTENSIONS = {"WAV": "WAV", "W64": "w64", "AIFF": "aif", "CAF": "caf", "AU": "au", "FLAC": "flac"}
@@ -79,3 +81,35 @@ def test_what_cannot_be_written_leaves_no_file(tmp_path, name, samples, subtype,
 )
 def test_the_nearest_sample_format_is_chosen(subtype, container, nearest):
     assert nearest_subtype(subtype, container) == nearest
+
+
+def test_a_sample_that_floats_cannot_hold_is_refused(tmp_path):
+    with pytest.raises(InputError, match="too large for FLOAT"):
+        write_audio(tmp_path / "a.wav", np.array([1e200]), RATE, subtype="FLOAT", force=False)
+    write_audio(tmp_path / "a.wav", np.array([1e200]), RATE, subtype="DOUBLE", force=False)
+    assert soundfile.read(tmp_path / "a.wav")[0] == [1e200]
+
+
+@pytest.mark.parametrize(("rate", "stored"), [(200_000, 200_000), (200_001, 192_000), (384_000, 192_000)])
+def test_vorbis_gets_a_rate_that_it_has(tmp_path, rate, stored):
+    write_audio(tmp_path / "a.ogg", tones(), rate, subtype="VORBIS", force=False)
+    assert soundfile.info(tmp_path / "a.ogg").samplerate == stored
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["a.ogg", "a.opus", "a.mp3", *(pytest.param(f"a.{end}", marks=needs_ffmpeg) for end in ("mkv", "mov", "m4a"))],
+)
+@pytest.mark.parametrize("tags", [(), (("composer", "Ann Lee"),)])
+def test_a_job_that_is_run_again_gives_the_same_bytes(tmp_path, name, tags):
+    container, path, versions = container_for(Path(name)), tmp_path / name, set()
+    for _ in range(2):
+        write_file(path, [tones()], Encoding(container, SUBTYPES[container][0], RATE, 1, 2000, Metadata(tags=tags)))
+        versions.add(path.read_bytes())
+    sound = read_audio(path)
+    assert len(versions) == 1 and sound.warnings == [] and len(sound.samples) >= 2000
+
+
+def test_a_float_aiff_holds_no_time_of_day(tmp_path):
+    write_audio(tmp_path / "a.aiff", tones(), RATE, subtype="FLOAT", force=False)
+    assert b"PEAK\0\0\0\x10\0\0\0\1\0\0\0\0" in (tmp_path / "a.aiff").read_bytes()
