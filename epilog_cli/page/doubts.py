@@ -1,9 +1,11 @@
 """Which parts of a file, and which files of a batch, are worth a listen. A record is a file's object in `--json`."""
 
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 Record = Mapping[str, Any]
+Row = Mapping[str, Any]  # what `facts.row` makes of a record
 
 # From 0 to 1, by a stretch's mode. Blind work is a surprise only where an RIR was given.
 DOUBT_WITH_RIR = {"blind": 1.0, "partly-deconvolved": 0.5, "unchanged": 0.25}
@@ -32,22 +34,30 @@ def warned_times(record: Record) -> list[list[tuple[float, float]]]:
 
 
 def doubts(record: Record) -> list[Doubt]:
-    """The times that warnings name and the doubtful stretches: the weightiest first, and of those the longest."""
-    warned = [Doubt(start, end, WARNED) for times in warned_times(record) for start, end in times]
-    return sorted(warned + _doubtful_stretches(record), key=lambda doubt: (-doubt.weight, doubt.start - doubt.end))
+    """The times that warnings name, then the doubtful stretches by weight. Among equals, the longest is first.
+
+    Every warning has its first time before any has its second.
+    """
+    by_warning = (sorted(times, key=lambda span: span[0] - span[1]) for times in warned_times(record))
+    warned = [Doubt(span[0], span[1], WARNED) for turn in zip_longest(*by_warning) for span in turn if span]
+    return warned + sorted(_doubtful_stretches(record), key=lambda doubt: (-doubt.weight, doubt.start - doubt.end))
 
 
-def urgency(record: Record) -> tuple[float, ...]:
-    """Sorts first what failed outright, then by warnings, doubtful stretches and noise, and last what was skipped."""
+def doubtful_share(record: Record) -> float:
+    """How much of a file lies in doubtful stretches, each counted by its weight: from 0 to 1."""
     whole = sum(stretch["end"] - stretch["start"] for stretch in record.get("stretches", ()))
-    share = sum(doubt.weight * (doubt.end - doubt.start) for doubt in _doubtful_stretches(record)) / (whole or 1)
-    status, snr = ("failed", "done", "skipped").index(record["status"]), record.get("snr_db")
+    doubtful = sum(doubt.weight * (doubt.end - doubt.start) for doubt in _doubtful_stretches(record))
+    return round(doubtful / (whole or 1), 3)
+
+
+def urgency(row: Row) -> tuple[float, ...]:
+    """Sorts first what failed outright, then by warnings, doubtful stretches and noise, and last what was skipped."""
     return (
-        status,
-        bool(record.get("warnings")) and record["status"] == "failed",
-        -len(record.get("warnings", ())),
-        -round(share, 3),
-        float("inf") if snr is None else snr,
+        ("failed", "done", "skipped").index(row["status"]),
+        bool(row["warningCount"]) and row["status"] == "failed",
+        -row["warningCount"],
+        -row["doubt"],
+        float("inf") if row["snr"] is None else row["snr"],
     )
 
 

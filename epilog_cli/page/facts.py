@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
-from epilog_cli.page.doubts import Record, warned_times, without_name
+from epilog_cli.page.doubts import Record, doubtful_share, warned_times, without_name
 from epilog_cli.page.excerpts import Excerpt
 
 MOST_CHARACTERS = 600
 RIR_CHARACTERS = 80
 MOST_WARNINGS = 20
+MOST_TIMES = 50  # of one warning
 MOST_STRETCHES = 1000
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")  # and what reverses text
 
@@ -33,7 +34,10 @@ def row(record: Record) -> dict[str, Any]:
         "error": _short(without_name(record.get("error") or "", record)),
         "warnings": [_short(without_name(warning, record)) for warning in warnings[:MOST_WARNINGS]],
         "warningCount": len(warnings),
+        "warned": [times[:MOST_TIMES] for times in warned_times(record)[:MOST_WARNINGS]],
+        "start": record.get("start") or 0.0,
         "seconds": record.get("seconds"),
+        "doubt": doubtful_share(record),
         "snr": round(snr, 1) if snr is not None and math.isfinite(snr) else None,
         "shares": {mode: round(time / seconds.total(), 3) for mode, time in seconds.items() if time > 0},
     }
@@ -53,7 +57,6 @@ def sound(record: Record, excerpts: Sequence[Excerpt]) -> dict[str, Any]:
         "end": excerpts[0].part[1],
         "stretches": [{**part, "rir": _name(part["rir"])} for part in sorted(kept, key=lambda part: part["start"])],
         "stretchCount": len(stretches),
-        "warned": [times[:MOST_WARNINGS] for times in warned_times(record)[:MOST_WARNINGS]],
         "excerpts": [
             {
                 **{key: getattr(excerpt, key) for key in ("start", "end", "reason", "channel", "rate")},

@@ -1,5 +1,7 @@
-"""The page in headless Chromium."""
+"""The page in headless Chromium, and in Firefox, each where its driver is installed."""
 
+import json
+import os
 import shutil
 
 import numpy as np
@@ -10,22 +12,43 @@ from epilog_cli.page import Page
 
 webdriver = pytest.importorskip("selenium.webdriver")
 support = pytest.importorskip("selenium.webdriver.support.wait")
-CHROMIUM, DRIVER = shutil.which("chromium"), shutil.which("chromedriver")
-pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="needs chromium and chromedriver")
 
 MARKUP = '</script><img src=x onerror="document.title=1"><!-- $rows ${style} 部屋'
 PATIENCE = 60  # seconds, for a busy machine
 
 
-@pytest.fixture(scope="module")
-def browser():
+def program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"needs {names[0]}")
+
+
+def chromium():
     options = webdriver.ChromeOptions()
-    options.binary_location = CHROMIUM
-    for flag in ("headless", "no-sandbox", "disable-gpu", "disable-dev-shm-usage", "mute-audio"):
+    options.binary_location = program("chromium")
+    for flag in ("headless", "disable-gpu", "disable-dev-shm-usage", "mute-audio"):
         options.add_argument(f"--{flag}")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND")  # offline
+    options.enable_bidi = True
     options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
-    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as driver:
+    return webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver")))
+
+
+def firefox():
+    options = webdriver.FirefoxOptions()
+    options.binary_location = program("firefox", "firefox-esr")
+    options.add_argument("--headless")
+    options.enable_bidi = True
+    options.set_preference("media.volume_scale", "0")
+    options.set_preference("network.dns.disabled", True)  # offline
+    return webdriver.Firefox(options, webdriver.FirefoxService(program("geckodriver")))
+
+
+@pytest.fixture(scope="module", params=[chromium, firefox])
+def browser(request):
+    with request.param() as driver:
+        driver.errors = []
+        driver.script.add_javascript_error_handler(driver.errors.append)
         yield driver
 
 
@@ -34,14 +57,24 @@ class Tab:
         self.browser, self.path = browser, path
 
     def open(self, *files, width=1200):
+        size = {"width": width, "height": 1000}
+        self.browser.browsing_context.set_viewport(context=self.browser.current_window_handle, viewport=size)
         page = Page()
         for file in files:
             page.add(*file)
         page.save(self.path)
-        metrics = {"width": width, "height": 1000, "deviceScaleFactor": 1, "mobile": False}
-        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
         self.browser.get(self.path.as_uri())
         self.settle()
+
+    def emulate(self, **features):
+        """The system's preferences, such as its colour scheme."""
+        if self.browser.name == "firefox":
+            pytest.skip("only Chromium can change them while it runs")
+        listed = [{"name": name.replace("_", "-"), "value": value} for name, value in features.items()]
+        self.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": listed})
+
+    def style(self, selector, name):
+        return self.find(selector).value_of_css_property(name)
 
     def settle(self):
         self.wait("byId('stage').ariaBusy !== 'true'")
@@ -50,7 +83,8 @@ class Tab:
         support.WebDriverWait(self.browser, PATIENCE, 0.05).until(lambda _: self.value(condition))
 
     def value(self, expression):
-        return self.browser.execute_script(f"return {expression}")
+        """By way of BiDi, since Firefox hides the page's constants from a classic script."""
+        return json.loads(self.browser.script.execute(f"() => JSON.stringify(({expression}) ?? null)")["value"])
 
     def texts(self, selector):
         return self.value(f"[...document.querySelectorAll({selector!r})].map((node) => node.textContent)")
@@ -65,7 +99,10 @@ class Tab:
 @pytest.fixture
 def tab(browser, tmp_path):
     yield Tab(browser, tmp_path / "report.html")
-    assert browser.get_log("browser") == []  # a script's error, or an attempt to load anything
+    errors, browser.errors[:] = [error.text for error in browser.errors], []
+    assert errors == []
+    if browser.name != "firefox":
+        assert browser.get_log("browser") == []  # an attempt to load anything
 
 
 def tone(hertz, seconds=4):
@@ -84,8 +121,17 @@ def test_one_key_switches_what_is_heard_and_keeps_the_position(tab):
         assert tab.texts("#clock") == ["0:03.0"]
     assert tab.find("#head").location["x"] == pytest.approx(stage.location["x"] + 0.75 * stage.size["width"], abs=3)
 
-    # Listen in on what goes to the loudspeakers.
-    tab.browser.execute_script("""
+    for panel, hertz in ((1, 500), (2, 2000)):
+        column = f"document.querySelectorAll('canvas')[{panel}].getContext('2d').getImageData(700, 0, 1, 256).data"
+        brightness = np.reshape(tab.value(f"[...{column}]"), (-1, 4)).sum(axis=1)
+        assert 4000 * (1 - brightness.argmax() / 256) ** 2 == pytest.approx(hertz, rel=0.05)
+
+
+def test_the_chosen_version_alone_goes_to_the_loudspeakers(tab):
+    if tab.browser.name == "firefox":
+        pytest.skip("Firefox plays nothing on a machine without a sound card")
+    tab.open((record(), excerpts(tone(500) + 0.5 * tone(2000), tone(500))))
+    tab.browser.script.execute("""() => {
         window.ear = new AnalyserNode(listening.player.context, {fftSize: 1024, smoothingTimeConstant: 0});
         const connect = GainNode.prototype.connect;
         GainNode.prototype.connect = function (to) { connect.call(this, ear); return connect.call(this, to); };
@@ -93,18 +139,13 @@ def test_one_key_switches_what_is_heard_and_keeps_the_position(tab):
           const levels = new Float32Array(512);
           ear.getFloatFrequencyData(levels);
           return levels[Math.round(hertz * 1024 / 48000)] > -60;
-        };""")
+        };}""")
     tab.press(" ")
     for condition in ("hears(500) && hears(2000)", "hears(500) && !hears(2000)", "!hears(500) && hears(2000)"):
         tab.wait(condition)
         tab.press("s")
     tab.press(" ")
     assert tab.texts("#play") == ["Play"]
-
-    for panel, hertz in ((1, 500), (2, 2000)):
-        column = f"document.querySelectorAll('canvas')[{panel}].getContext('2d').getImageData(700, 0, 1, 256).data"
-        brightness = np.reshape(tab.value(f"[...{column}]"), (-1, 4)).sum(axis=1)
-        assert 4000 * (1 - brightness.argmax() / 256) ** 2 == pytest.approx(hertz, rel=0.05)
 
 
 def test_a_long_file_says_that_it_has_excerpts_and_shows_stretches_and_warnings(tab):
@@ -128,7 +169,7 @@ def test_a_batch_is_sorted_filtered_and_chosen_from(tab):
         tab.find(f"th.{column} button").click()
         assert tab.texts("td.file") == [f"{name}.wav" for name in order.split()]
     tab.find("#filter").send_keys("no such")
-    tab.find("tbody tr").click()
+    tab.find("td.file").click()
     assert tab.texts("#messages span") == ["no such file."] and not tab.find("#listening").is_displayed()
 
 
@@ -138,3 +179,93 @@ def test_names_and_messages_stay_text(tab):
     tab.open((facts, excerpts(noise(0.5), noise(0.5), facts)), (record(status="failed", error=MARKUP),))
     assert tab.texts("#name") == [MARKUP + "\N{REPLACEMENT CHARACTER}"] and tab.texts("td.message") == [MARKUP] * 2
     assert tab.texts("#strips span") == [f"{MARKUP} · <b>&amp;.wav"] and not tab.texts("img")
+
+
+def test_a_warned_time_that_the_page_lacks_says_how_to_hear_it_and_plays_nothing_else(tab):
+    facts = record(seconds=300, **warned((20, 30), (100, 108), (250, 256)))
+    tab.open((facts, excerpts(noise(300), noise(300), facts, files=2)))
+    assert tab.texts("#messages button") == ["Go to 0:20", "Go to 1:40"]
+    assert tab.texts("#messages .lacking") == [
+        "This page lacks 4:10 to 4:16. To hear it, run with --start 4:08 --duration 10"
+    ]
+    before = tab.texts("#clock")
+    tab.find("#overview .warning:last-child").click()
+    assert "lacks 4:10 to 4:16" in tab.find("#lacking").text and tab.texts("#clock") == before
+    tab.find("#excerpts button:last-child").click()
+    tab.settle()
+    assert tab.texts("#clock") == ["1:37.5"] and tab.texts("#lacking") == [""]
+
+
+def batch():
+    sound, failed = excerpts(noise(2), noise(2, seed=1)), record("c.wav", status="failed", error="no such file.")
+    name = "recordings/the_second_day/interview_with_the_architect_take_12.wav"
+    return (record(name, mode="blind", snr_db=12), sound), (record("b.wav", mode="deconvolved"), sound), (failed,)
+
+
+@pytest.mark.parametrize(
+    ("typed", "found"), [("Failed", ["c"]), ("blind", ["r"]), ("done b.wav", ["b"]), ("12 dB", ["r"])]
+)
+def test_the_filter_finds_what_the_table_shows_and_says_when_nothing_matches(tab, typed, found):
+    tab.open(*batch())
+    tab.find("#filter").send_keys(typed)
+    assert [name[0] for name in tab.texts("td.file")] == found and tab.texts("#unmatched") == [""]
+    tab.find("#filter").send_keys("<b>")
+    assert not tab.texts("td.file") and tab.texts("#unmatched") == [f"No file matches “{typed}<b>”."]
+
+
+def test_space_presses_a_focused_button_and_plays_after_a_click(tab):
+    tab.open(*batch())
+    tab.value("byId('versions').children[2].focus()")
+    tab.press(" ")
+    assert tab.texts("#versions [aria-pressed=true]") == ["Removed"] and tab.texts("#play") == ["Play"]
+    tab.find("#versions button").click()
+    tab.press(" ")
+    assert tab.texts("#versions [aria-pressed=true]") == ["Before"] and tab.texts("#play") == ["Pause"]
+
+
+def test_choosing_rows_quickly_keeps_playing(tab):
+    tab.open(*batch())
+    tab.find("#play").click()
+    tab.value("[2, 1, 0, 2].forEach((at) => document.querySelector('tbody').children[at].click())")
+    tab.settle()
+    assert tab.texts("#name") == ["b.wav"] and tab.texts("#play") == ["Pause"] and tab.value("listening.player.playing")
+
+
+def test_reloading_keeps_the_file_the_position_and_the_version(tab):
+    tab.open(*batch())
+    tab.find("tbody tr:last-child td").click()
+    tab.settle()
+    tab.find("#stage").click()
+    tab.press("3")
+    tab.browser.refresh()
+    tab.settle()
+    assert (tab.texts("#name"), tab.texts("#clock"), tab.texts(".panel.on b")) == (["b.wav"], ["0:01.0"], ["Removed"])
+
+
+def test_a_phone_shows_whole_names_reaches_every_column_and_has_large_controls(tab):
+    facts = record("long.wav", seconds=130, **warned((100, 105), name="long.wav"))
+    tab.open(*batch(), (facts, excerpts(noise(130), noise(130), facts, files=2)), width=360)
+    assert tab.value("document.documentElement.scrollWidth") <= 360
+    assert tab.value("[...document.querySelectorAll('td.file')].every((cell) => cell.scrollWidth <= cell.clientWidth)")
+    for column in ("file", "outcome", "sound", "mode", "length", "noise", "message", "rank"):
+        tab.value(f"document.querySelector('th.{column}').scrollIntoView({{block: 'nearest'}})")
+        tab.find(f"th.{column} button").click()
+        assert tab.find(f"th.{column}").get_attribute("aria-sort") == "ascending"
+    boxes = "[...document.querySelectorAll('button, input, tbody tr')].map((node) => node.getBoundingClientRect())"
+    assert min(tab.value(f"{boxes}.filter((box) => box.width).map((box) => Math.min(box.width, box.height))")) >= 44
+
+
+def test_the_page_follows_the_systems_colours(tab):
+    def brightness(selector, name):
+        return np.mean([float(part) for part in tab.style(selector, name).split("(")[1].split(",")[:3]])
+
+    tab.open(*batch())
+    tab.emulate(prefers_color_scheme="dark")
+    assert brightness("body", "background-color") < 40 < 200 < brightness("body", "color")
+    tab.emulate(prefers_color_scheme="light")
+    assert brightness("body", "color") < 40 < 200 < brightness("body", "background-color")
+    tab.emulate(forced_colors="active")
+    for parent, state in (("#versions", "aria-pressed"), ("tbody", "aria-current")):
+        chosen, other = (tab.style(f"{parent} > [{state}={value}]", "background-color") for value in ("true", "false"))
+        assert chosen != other
+    tab.emulate()

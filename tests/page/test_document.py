@@ -2,9 +2,11 @@ import json
 import pickle
 import re
 
-from reports import excerpts, noise, record, stretch
+import pytest
+from reports import excerpts, noise, record, stretch, warned
 
 from epilog_cli.page import Page, document
+from epilog_cli.system.errors import InputError
 
 
 def saved(page, path):
@@ -51,3 +53,35 @@ def test_the_largest_sound_of_one_file_fits(tmp_path):
     page = Page()
     page.add(record(), excerpts(before, after, rate=48_000))
     assert len(saved(page, tmp_path / "page.html")["sound-0"]["excerpts"]) == 3
+
+
+def test_the_files_of_an_earlier_page_stay_unless_they_are_done_again(tmp_path):
+    def file(name, **facts):
+        return record(name, output=f"out/{name}", **facts)
+
+    page, path = Page(), tmp_path / "page.html"
+    page.add(file("warned", **warned((0.2, 0.4), name="warned")), excerpts(noise(1), noise(1)))
+    page.add(file("other"))
+    page.add(file("mended", status="failed", error="is empty."))
+    first = saved(page, path)
+    for _ in range(2):
+        page = Page(path)
+        page.add(file("warned", status="skipped"))
+        page.add(file("mended"))
+        data = saved(page, path)
+        assert [row["input"] for row in data["rows"]] == ["warned", "mended", "other"]
+        assert (data["rows"][0], data["sound-0"]) == (first["rows"][1], first["sound-1"])
+        assert data["run"] == {"counts": {"done": 2, "warned": 1}, "seconds": 6}
+
+
+def test_a_page_of_the_first_release_is_kept_and_a_damaged_one_is_refused(tmp_path):
+    row = {"input": "a", "output": "b", "status": "done", "mode": "blind", "explanation": "", "error": ""}
+    row |= {"warnings": ["0:01 to 0:02 is odd."], "warningCount": 1, "seconds": 3.0, "snr": None, "shares": {}}
+    blocks = {"rows": [row], "sound-0": {"row": row, "warned": [[[1, 2]]], "excerpts": []}}
+    text = "".join(f'<script type="application/json" id="{key}">{json.dumps(blocks[key])}</script>' for key in blocks)
+    path = tmp_path / "page.html"
+    path.write_text(text)
+    assert saved(Page(path), path)["rows"] == [row | {"warned": [[[1, 2]]], "start": 0, "doubt": 0}]
+    path.write_text(text[:100])
+    with pytest.raises(InputError, match=r"page\.html: is a damaged report"):
+        Page(path)

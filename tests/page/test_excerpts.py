@@ -84,3 +84,10 @@ def test_any_level_and_any_gain_of_the_output_sound_the_same(level, gain_db):
     for version in usual.audio:
         np.testing.assert_allclose(heard(found, version), heard(usual, version), atol=1e-4)
     assert found.gains_db["after"] == pytest.approx(usual.gains_db["after"] - gain_db, abs=0.01)
+
+
+@pytest.mark.parametrize("times", [[(20, 22), (150, 152), (280, 282)], [(100, 102), (118, 119), (90, 91)]])
+def test_warnings_get_the_excerpts_first_even_if_they_lie_close(times):
+    found = excerpts(noise(300), noise(300), record(stretches=[stretch(0, 300, "unchanged")], **warned(*times)))
+    assert [excerpt.reason for excerpt in found] == ["warning"] * 3
+    assert all(any(excerpt.start <= start < excerpt.end for excerpt in found) for start, _ in times)

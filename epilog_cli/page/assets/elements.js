@@ -10,6 +10,9 @@ const MODES = {
 };
 const NOISELESS_DB = 100; // a higher SNR comes from digital silence
 
+const LEAD_SECONDS = 2;
+const TRY_SECONDS = [10, 30]; // the least and the most of a part that is worth a page of its own
+
 const collator = new Intl.Collator("en", { numeric: true });
 const byId = (id) => document.getElementById(id);
 const dataOf = (id) => JSON.parse(byId(id).textContent);
@@ -17,6 +20,7 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const count = (number) => number.toLocaleString("en");
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 const outcome = (row) => (row.status === "done" && row.warningCount ? "warned" : row.status);
+const nameOf = (row) => (row.start ? `${row.input} from ${clock(row.start, row.start % 1 ? 1 : 0)}` : row.input);
 const hasSound = (row) => byId(`sound-${row.rank}`) !== null;
 
 function element(tag, { style = {}, dataset = {}, ...properties } = {}, ...children) {
@@ -33,6 +37,12 @@ function clock(seconds, decimals = 0) {
   const [hours, minutes] = [Math.floor(rounded / 3600), Math.floor(rounded / 60) % 60];
   const rest = (rounded % 60).toFixed(decimals).padStart(decimals ? 3 + decimals : 2, "0");
   return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
+}
+
+/** The options that make a page of a span of the input, with a little before it. */
+function optionsFor({ start, end }) {
+  const from = Math.max(0, Math.floor(start - LEAD_SECONDS));
+  return `--start ${clock(from)} --duration ${clamp(Math.ceil(end + LEAD_SECONDS - from), ...TRY_SECONDS)}`;
 }
 
 /** Mark the child of `parent` at `index` as the pressed one. */

@@ -9,28 +9,42 @@ class Listening {
   player = new Player();
   #sound = null;
   #excerpt = null;
+  #loaded = null;
   #warned = [];
   #frame = 0;
+  #wantsSound = false; // outlasts the player's pauses for loading, and files without sound
 
   constructor() {
     byId("versions").append(...Object.values(VERSIONS).map((title, index) =>
       element("button", { type: "button", onclick: () => this.#choose(index) }, title)));
     byId("play").onclick = () => this.#toggle();
     byId("stage").onclick = (event) => this.goTo(timeAt(event, byId("stage"), this.#excerpt));
-    byId("overview").onclick = (event) => this.goTo(timeAt(event, byId("overview"), this.#sound));
+    byId("overview").onclick = (event) => {
+      const time = timeAt(event, byId("overview"), this.#sound);
+      const marked = event.target.closest(".warning, .excerpt")?.span; // a mark may be drawn wider than its time
+      this.goToSpan(marked && !(marked.start <= time && time <= marked.end && this.#holding(time)) ? marked : { start: time, end: time });
+    };
     addEventListener("resize", () => this.#sound && this.#drawTimelines());
     addEventListener("keydown", (event) => this.#onKey(event));
-    addEventListener("keyup", (event) => event.key === " " && this.#takesKey(event) && event.preventDefault());
+    // Space presses a button that the keyboard has reached. After a click it should play, so the click leaves no focus.
+    addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
   }
 
-  /** Show a file's `sound`, or nothing if it is null. `warnings` are the texts of its warned times. */
-  open(sound, warnings) {
+  /** The time in the input and the version that are heard. */
+  get place() {
+    return { time: this.#excerpt && this.#excerpt.start + this.player.position, version: this.player.version };
+  }
+
+  /** Show the `sound` of a `row`, or nothing if it is null. It begins at a `place`, if the page holds that. */
+  open(sound, row, { time = null, version = this.player.version } = {}) {
     this.#sound = sound;
     this.#excerpt = null;
     byId("listening").hidden = !sound;
-    if (!sound) return this.player.load([]);
-    this.#warned = sound.warned.flatMap((spans, index) =>
-      spans.map(([start, end]) => ({ start, end, number: index + 1, text: warnings[index] })));
+    this.player.load([]);
+    this.#choose(version);
+    if (!sound) return;
+    this.#warned = row.warned.flatMap((spans, index) =>
+      spans.map(([start, end]) => ({ start, end, number: index + 1, text: row.warnings[index] })));
     const modes = [...new Set(sound.stretches.map((stretch) => stretch.mode))];
     byId("legend").replaceChildren(...modes.map((mode) =>
       element("span", {}, element("i", { dataset: { mode } }), mode,
@@ -38,23 +52,40 @@ class Listening {
     const heard = sound.excerpts.reduce((sum, { start, end }) => sum + end - start, 0);
     byId("whole").hidden = sound.excerpts[0].reason === "whole";
     byId("excerpted").textContent = `To stay small, this page holds ${counted(sound.excerpts.length, "excerpt")}: `
-      + `${clock(heard)} of ${clock(sound.end - sound.start)}.${sound.excerpts.length > 1 ? " Click the timeline for another." : ""}`;
+      + `${clock(heard)} of ${clock(sound.end - sound.start)}.`;
+    byId("excerpts").replaceChildren(...sound.excerpts.map((part) =>
+      element("button", { type: "button", title: REASONS[part.reason], onclick: () => this.goTo(part.start) },
+        `${clock(part.start)} to ${clock(part.end)}`)));
     const first = (reason) => sound.excerpts.find((excerpt) => excerpt.reason === reason);
-    this.goTo((first("warning") ?? first("stretch") ?? sound.excerpts[0]).start);
+    this.goTo(time !== null && this.#holding(time) ? time : (first("warning") ?? first("stretch") ?? sound.excerpts[0]).start);
   }
 
-  /** Move to a time of the input, or to the start of the nearest excerpt. */
-  async goTo(time) {
-    const distance = ({ start, end }) => (time === start ? -1 : Math.max(start - time, time - end, 0));
-    const excerpt = this.#sound.excerpts.reduce((a, b) => (distance(b) < distance(a) ? b : a));
-    if (excerpt !== this.#excerpt && !(await this.#load(excerpt))) return;
-    this.player.seek(distance(excerpt) > 0 ? 0 : time - excerpt.start);
+  /** Move to the first time of a `span` that the page holds. If it holds none, say how to hear it. */
+  goToSpan(span) {
+    const excerpt = this.#sound.excerpts.find((view) => shows(view, span));
+    if (excerpt) return this.goTo(Math.max(span.start, excerpt.start));
+    const times = span.end > span.start ? `${clock(span.start)} to ${clock(span.end)}` : clock(span.start);
+    byId("lacking").replaceChildren(`This page lacks ${times}. To hear it, run epilog on this file with `,
+      element("code", {}, optionsFor(span)), " and --report.");
+  }
+
+  /** Move to a time of the input that lies in `excerpt`. */
+  async goTo(time, excerpt = this.#holding(time) ?? this.#excerpt) {
+    byId("lacking").replaceChildren();
+    if (excerpt !== this.#excerpt) this.#loaded = this.#load(excerpt);
+    if (!(await this.#loaded) || excerpt !== this.#excerpt) return;
+    this.player.seek(time - excerpt.start);
+    if (this.#wantsSound) this.player.play();
     this.#showPosition();
+    byId("stage").setAttribute("aria-busy", false);
+  }
+
+  #holding(time) {
+    return this.#sound.excerpts.find(({ start, end }) => start <= time && time < end);
   }
 
   /** False if it failed, or if another excerpt was chosen meanwhile. */
   async #load(excerpt) {
-    const resume = this.player.playing;
     this.#excerpt = excerpt;
     this.player.load([]);
     byId("stage").setAttribute("aria-busy", true);
@@ -68,27 +99,21 @@ class Listening {
     this.player.load(buffers);
     this.#drawPanels();
     this.#choose(this.player.version);
-    if (resume) this.#toggle();
-    byId("stage").setAttribute("aria-busy", false);
     return true;
   }
 
   #drawTimelines() {
     const [sound, excerpt] = [this.#sound, this.#excerpt];
     const groups = channelGroups(sound.stretches, excerpt.channel);
+    const marks = lane(sound.excerpts.map((part) => element("div", {
+      className: part === excerpt ? "excerpt on" : "excerpt",
+      title: `${clock(part.start)} to ${clock(part.end)}, ${REASONS[part.reason]}`,
+      style: over(sound, part),
+      span: part,
+    })));
     const lanes = (view) => [...stretchLanes(groups, view), ...warningLanes(this.#warned, view)];
-    const buttons = lane(sound.excerpts.map((part, index) => element("button", {
-      type: "button",
-      className: "excerpt",
-      title: `Excerpt ${index + 1}: ${clock(part.start)} to ${clock(part.end)}, ${REASONS[part.reason]}`,
-      style: { ...over(sound, part), left: `min(${percent(sound, part.start)}%, 100% - 8px)` },
-      onclick: (event) => {
-        event.stopPropagation();
-        this.goTo(part.start);
-      },
-    }, element("span", {}, `${clock(part.start)}`))));
-    press(buttons, sound.excerpts.indexOf(excerpt));
-    byId("overview").replaceChildren(...lanes(sound), buttons, ticks(sound, byId("stage").clientWidth));
+    press(byId("excerpts"), sound.excerpts.indexOf(excerpt));
+    byId("overview").replaceChildren(...lanes(sound), marks, ticks(sound, byId("stage").clientWidth));
     byId("strips").replaceChildren(...lanes(excerpt));
     byId("axis").replaceChildren(ticks(excerpt, byId("stage").clientWidth));
     byId("heard").textContent = [
@@ -123,14 +148,15 @@ class Listening {
   }
 
   #toggle() {
-    if (this.player.playing) this.player.pause();
-    else this.player.play();
+    this.#wantsSound = !this.#wantsSound;
+    if (this.#wantsSound) this.player.play();
+    else this.player.pause();
     this.#showPosition();
   }
 
   #showPosition() {
     cancelAnimationFrame(this.#frame);
-    byId("play").textContent = this.player.playing ? "Pause" : "Play";
+    byId("play").textContent = this.#wantsSound ? "Pause" : "Play";
     if (!this.#excerpt) return;
     const time = this.#excerpt.start + this.player.position;
     byId("head").style.left = `${percent(this.#excerpt, time)}%`;
@@ -139,12 +165,13 @@ class Listening {
   }
 
   #takesKey(event) {
-    return this.#sound && !(event.ctrlKey || event.metaKey || event.altKey || event.target instanceof HTMLInputElement);
+    const isTaken = event.target instanceof HTMLInputElement || (event.key === " " && event.target instanceof HTMLButtonElement);
+    return this.#sound && !(event.ctrlKey || event.metaKey || event.altKey || isTaken);
   }
 
   #onKey(event) {
     const step = (by) => this.#choose((this.player.version + by + 3) % 3);
-    const seek = (by) => this.goTo(clamp(this.#excerpt.start + this.player.position + by, this.#excerpt.start, this.#excerpt.end));
+    const seek = (by) => this.goTo(this.place.time + by, this.#excerpt);
     const actions = {
       "s": () => step(event.shiftKey ? -1 : 1),
       "1": () => this.#choose(0),

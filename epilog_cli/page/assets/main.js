@@ -1,9 +1,13 @@
 // Fills the page: the totals, the table of a batch, and the words about the chosen file.
 
+const MOST_LACKING = 5; // times of one warning
+const MEMORY = `epilog ${location.pathname}`;
+
 const rows = dataOf("rows").map((row, rank) => ({ ...row, rank }));
 const { counts, seconds } = dataOf("run");
 const total = Object.values(counts).reduce((a, b) => a + b, 0);
 const listening = new Listening();
+let shown = null;
 
 function summaryOf(row, sound) {
   if (row.status !== "done") return row.status === "skipped" ? ["Skipped, as its output exists."] : [];
@@ -17,23 +21,32 @@ function summaryOf(row, sound) {
   ];
 }
 
+/** A button for each warned span that the page holds, and for the others the options that would play them. */
+function placesOf(times, sound) {
+  const spans = times.map(([start, end]) => ({ start, end }));
+  const holding = (span) => sound?.excerpts.find((view) => shows(view, span));
+  const buttons = spans.filter(holding).map((span) => element("button",
+    { type: "button", onclick: () => listening.goToSpan(span) }, `Go to ${clock(Math.max(span.start, holding(span).start))}`));
+  const lacking = spans.filter((span) => !holding(span));
+  const listed = lacking.slice(0, MOST_LACKING).map((span) => element("p", { className: "lacking" },
+    `This page lacks ${clock(span.start)} to ${clock(span.end)}. To hear it, run with `, element("code", {}, optionsFor(span))));
+  const rest = lacking.length > MOST_LACKING ? ["It lacks later times too. The output of --json has them all."] : [];
+  return [...buttons, ...listed, ...rest.map((text) => element("p", { className: "lacking" }, text))];
+}
+
 function messagesOf(row, sound) {
   const message = (status, label, text, ...more) =>
     element("li", { dataset: { status } }, element("b", {}, label), element("span", {}, text), ...more);
-  const jumps = (spans) => spans.flatMap(([start, end]) => {
-    const excerpt = sound.excerpts.find((view) => shows(view, { start, end }));
-    const time = Math.max(start, excerpt?.start);
-    return excerpt ? [element("button", { type: "button", onclick: () => listening.goTo(time) }, `Go to ${clock(time)}`)] : [];
-  });
   const more = row.warningCount - row.warnings.length;
   return [
     ...(row.error ? [message("failed", "Failed", row.error)] : []),
-    ...row.warnings.map((text, index) => message("warned", `Warning ${index + 1}`, text, ...jumps(sound?.warned[index] ?? []))),
+    ...row.warnings.map((text, index) => message("warned", `Warning ${index + 1}`, text, ...placesOf(row.warned[index] ?? [], sound))),
     ...(more ? [message("warned", `${count(more)} more`, "The output of --json has them all.")] : []),
   ];
 }
 
-function show(row) {
+function show(row, place) {
+  shown = row;
   const sound = hasSound(row) ? dataOf(`sound-${row.rank}`) : null;
   byId("file").hidden = false;
   byId("name").textContent = row.input;
@@ -42,7 +55,7 @@ function show(row) {
   byId("silent").hidden = Boolean(sound) || row.status !== "done";
   byId("silent").textContent = row.seconds
     ? "This page holds no sound of this file. To hear it, run epilog on it alone with --report." : "This file is empty.";
-  listening.open(sound, row.warnings);
+  listening.open(sound, row, place);
 }
 
 function limits() {
@@ -54,9 +67,27 @@ function limits() {
   return `The most doubtful files come first.${cuts.length ? ` To stay small, this page ${cuts.join(", and ")}.` : ""}`;
 }
 
+/** What was heard before a reload. A browser may refuse to store it, and the page then opens as a new one does. */
+function recall() {
+  try {
+    return JSON.parse(sessionStorage.getItem(MEMORY)) ?? {};
+  } catch {
+    return {};
+  }
+}
+
+addEventListener("pagehide", () => {
+  try {
+    if (shown) sessionStorage.setItem(MEMORY, JSON.stringify({ input: shown.input, output: shown.output, place: listening.place }));
+  } catch { /* as in `recall` */ }
+});
+
+const before = recall();
+const recalled = rows.find((row) => row.input === before.input && (total === 1 || row.output === before.output));
+const place = recalled && before.place;
 document.title = `${total === 1 ? rows[0].input : counted(total, "file")} · epilog report`;
 if (total === 1) {
-  show(rows[0]);
+  show(rows[0], place);
 } else {
   byId("totals").append(element("span", {}, `${counted(total, "file")}, ${clock(seconds)} restored`),
     ...Object.entries(OUTCOMES).filter(([status]) => counts[status]).map(([status, words]) =>
@@ -64,5 +95,5 @@ if (total === 1) {
   byId("batch").hidden = !total;
   byId("limits").textContent = limits();
   const table = new Table(rows, show);
-  if (total) table.choose(rows.find(hasSound) ?? rows[0]);
+  if (total) table.choose(recalled ?? rows.find(hasSound) ?? rows[0], place);
 }

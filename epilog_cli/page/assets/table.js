@@ -7,7 +7,7 @@ const messageOf = (row) => row.warnings[0] || row.error || null; // under --stri
 // `value` is what a column sorts by. Rows where it is null come last, either way.
 const COLUMNS = {
   rank: { title: "#", value: (row) => row.rank, cell: (row) => [count(row.rank + 1)] },
-  file: { title: "File", value: (row) => row.input, cell: (row) => [element("bdi", { title: row.input, dir: "ltr" }, row.input)] },
+  file: { title: "File", value: nameOf, cell: (row) => [element("bdi", { title: nameOf(row), dir: "ltr" }, nameOf(row))] },
   outcome: {
     title: "Outcome",
     value: (row) => Object.keys(OUTCOMES).indexOf(outcome(row)) - row.warningCount / (row.warningCount + 1),
@@ -30,8 +30,17 @@ const COLUMNS = {
   message: { title: "Message", value: messageOf, cell: (row) => [messageOf(row) ?? ""] },
 };
 
+/** All that the filter searches: the row's cells as they are shown, and the messages that did not fit there. */
+function textOf(row) {
+  const cells = Object.values(COLUMNS).flatMap(({ cell }) => cell(row)).map((part) => part.textContent ?? part);
+  return folded([...cells, OUTCOMES[outcome(row)], row.error, ...row.warnings].join("\n"));
+}
+
+const folded = (text) => text.normalize("NFC").toLowerCase();
+
 class Table {
   #rows;
+  #texts = [];
   #onChoice;
   #chosen = null;
   #order = { column: "rank", sign: 1 };
@@ -50,10 +59,10 @@ class Table {
     this.#draw();
   }
 
-  choose(row) {
+  choose(row, place) {
     this.#chosen = row;
     for (const line of document.querySelector("tbody").children) line.ariaCurrent = Number(line.dataset.rank) === row.rank;
-    this.#onChoice(row);
+    this.#onChoice(row, place);
   }
 
   #sort(column) {
@@ -64,8 +73,10 @@ class Table {
 
   #draw() {
     const { column, sign } = this.#order;
-    const wanted = byId("filter").value.toLowerCase();
-    const rows = this.#rows.filter((row) => [row.input, row.error, ...row.warnings].some((text) => text.toLowerCase().includes(wanted)));
+    const wanted = byId("filter").value.trim();
+    const words = folded(wanted).split(/\s+/).filter(Boolean);
+    const rows = this.#rows.filter((row) => words.every((word) => (this.#texts[row.rank] ??= textOf(row)).includes(word)));
+    byId("unmatched").textContent = wanted && !rows.length ? `No file matches “${wanted}”.` : "";
     rows.sort((first, second) => {
       const [a, b] = [first, second].map(COLUMNS[column].value);
       if (a === null || b === null) return (a === null) - (b === null);

@@ -43,7 +43,7 @@ function stretchLanes(groups, view) {
 /** One lane for the `warned` spans, or none if the view holds none. */
 function warningLanes(warned, view) {
   const spans = warned.filter((span) => shows(view, span)).map((span) =>
-    element("div", { className: "warning", title: span.text, style: over(view, span) }, element("span", {}, `Warning ${span.number}`)));
+    element("div", { className: "warning", title: span.text, style: over(view, span), span }, element("span", {}, `Warning ${span.number}`)));
   return spans.length ? [lane(spans)] : [];
 }
 
