@@ -42,6 +42,18 @@ def film(name, words, *, fps=25):
     make(f"-f lavfi -i testsrc=d=2:s=32x32:r={fps},format=yuv420p {words} {name}")
 
 
+def pictures(name):
+    """Each one's time and checksum, as a player shows them."""
+    lines = make(f"-copyts -i {name} -map 0:v -fps_mode passthrough -enc_time_base 1/1000 -f framecrc -").splitlines()
+    return [(int(cells[2]) / 1000, cells[5]) for cells in (line.split(b",") for line in lines) if len(cells) > 5]
+
+
+def played(name, track):
+    """The audio `track`, counted from 0, as a player gives it."""
+    timed = f"aresample={RATE}:async=1:min_hard_comp=0.005:first_pts=0"
+    return np.frombuffer(make(f"-copyts -i {name} -map 0:a:{track} -af {timed} -f f32le -"), "<f4")
+
+
 def probe(name):
     command = ["ffprobe", "-v", "error", "-of", "json", "-show_streams", "-show_format", "-show_chapters", name]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)

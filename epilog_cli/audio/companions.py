@@ -8,6 +8,7 @@ from epilog_cli.audio import ffmpeg
 from epilog_cli.audio.encoding import Encoding
 from epilog_cli.audio.ffmpeg import Movie, Probe, kind_of
 from epilog_cli.audio.formats import MUXERS
+from epilog_cli.audio.quicktime import boxes, edits
 from epilog_cli.audio.tracks import Track
 from epilog_cli.system.errors import InputError
 
@@ -20,6 +21,9 @@ def with_other_streams(encoding: Encoding, track: Track) -> Encoding:
     """`encoding` in the place of `track`, with the other streams that the container takes. A trial tells which."""
     encoding, movie, container = replace(encoding, replaces=track), track.movie, encoding.container
     others = [stream for stream in movie.found["streams"] if _is_copied(stream) and stream != track.stream]
+    unreadable = [stream for stream in others if kind_of(stream) == "data" and not _is_described(stream, movie)]
+    others = [stream for stream in others if stream not in unreadable]
+    encoding = replace(encoding, metadata=encoding.metadata.losing(*(name_of(one, movie) for one in unreadable)))
     likeliest = [(stream["index"], _encoders(stream, movie, encoding)[0]) for stream in others]
     if not others or _fits(movie, container, likeliest):
         return replace(encoding, kept=tuple(likeliest))
@@ -33,14 +37,33 @@ def with_other_streams(encoding: Encoding, track: Track) -> Encoding:
             codec = stream.get("codec_name", "unknown")
             raise InputError(f"{container} cannot hold the input's {codec} picture. Write a .mkv, a .mov or a .wav.")
         else:
-            lost.append(f"{KINDS.get(kind, kind)} {movie.streams(kind).index(stream) + 1}")
+            lost.append(name_of(stream, movie))
     return replace(encoding, kept=tuple(kept), metadata=replace(encoding.metadata, lost=tuple(lost)))
+
+
+def name_of(stream: Probe, movie: Movie) -> str:
+    kind = kind_of(stream)
+    return f"{KINDS.get(kind, kind)} {movie.streams(kind).index(stream) + 1}"
+
+
+def edited_streams(encoding: Encoding) -> list[Probe]:
+    """Those of the kept streams that an edit list trims or cuts."""
+    if encoding.replaces is None:
+        return []
+    index = boxes.index_of(encoding.replaces.movie)
+    kept = (stream for stream in encoding.streams if stream != encoding.replaces.stream)
+    return [stream for stream in kept if edits.is_edited(boxes.track_of(index, stream), index)]
 
 
 def _is_copied(stream: Probe) -> bool:
     """Covers, and the tracks in which QuickTime keeps chapters and the timecode, are written anew."""
     rebuilt = kind_of(stream) == "data" and stream.get("codec_tag_string") in ("tmcd", "text")
     return kind_of(stream) != "cover" and not rebuilt
+
+
+def _is_described(stream: Probe, movie: Movie) -> bool:
+    """Whether a data track has one description that can be carried over. ffmpeg would write it with none."""
+    return len(boxes.descriptions(boxes.track_of(boxes.index_of(movie), stream))) == 1
 
 
 def _encoders(stream: Probe, movie: Movie, encoding: Encoding) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from epilog_cli.audio import ffmpeg, layouts, limits, mp3, ogg, pieces, riff, tr
 from epilog_cli.audio.decoded import Decoded
 from epilog_cli.audio.headers import read_header
 from epilog_cli.audio.joined import part_starts
-from epilog_cli.audio.metadata import apple, id3, probed, vorbis, wav
+from epilog_cli.audio.metadata import ape, apple, id3, probed, vorbis, wav
 from epilog_cli.audio.metadata.model import Metadata
 from epilog_cli.audio.on_demand import OnDemand, by_seeking, suits_seeking
 from epilog_cli.audio.rates import resampled
@@ -49,11 +49,16 @@ def decode(file: BinaryIO, path: Path | None, space: Workspace, wishes: Wishes) 
 
 
 def _single(file: BinaryIO, path: Path | None, space: Workspace, wishes: Wishes) -> Decoded:
+    tail = ape.read(file)
     try:
         decoded = _by_libsndfile(file, space, wishes)
     except soundfile.LibsndfileError:
         decoded = None
-    return decoded or _by_ffmpeg(path or _named(file, space), space, wishes)
+    decoded = decoded or _by_ffmpeg(path or _named(file, space), space, wishes)
+    metadata = replace(decoded.metadata, ape=tail.ape).losing(*tail.lost)
+    if len(metadata.channel_order) not in (0, decoded.sound.channels):  # the layout is not of these channels
+        metadata = metadata.without_channel_layout()
+    return replace(decoded, metadata=metadata, order=decoded.order or list(metadata.channel_order))
 
 
 def _by_libsndfile(file: BinaryIO, space: Workspace, wishes: Wishes) -> Decoded | None:
@@ -160,6 +165,7 @@ def _by_ffmpeg(path: Path, space: Workspace, wishes: Wishes) -> Decoded:
         warnings += tracks.others_warning(track)
     metadata = probed.describe(track.movie, track.stream, sound.samplerate, origin=track.start + early)
     metadata = replace(metadata, channel_mask=0 if mask in (layouts.MONO, layouts.STEREO) else mask)
+    metadata = probed.with_index_read(metadata, track.movie, track.stream)
     lead = -round(early * sound.samplerate)
     return Decoded(sound, "PCM_24", metadata, tuple(warnings), lead=lead, track=track)  # enough for any soundtrack
 
@@ -168,11 +174,11 @@ def _track_sound(
     track: tracks.Track, space: Workspace, wishes: Wishes
 ) -> tuple[soundfile.SoundFile | OnDemand, int, list[str]]:
     """The track's audio, its channel mask, and warnings."""
-    in_pieces, copy = wishes.in_part and pieces.suits(track), space.file()
+    in_pieces = wishes.in_part and pieces.suits(track)
     seconds: float | None = 1 if in_pieces else None  # one second shows its format
     if wishes.is_rir:  # just enough to show that it is too long
         seconds = limits.longest_rir(int(track.stream["sample_rate"]), track.stream["channels"]) + 1
-    warnings = tracks.decode(track, copy, seconds=seconds)
+    copy, warnings = tracks.decode(track, space, seconds=seconds)
     wave = riff.read_wave(copy)
     mask = wav.read(wave.fmt, (), wave.order).channel_mask if wave else 0
     sound = space.sound(copy)

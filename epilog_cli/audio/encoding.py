@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from epilog_cli.audio import ffmpeg, layouts
 from epilog_cli.audio.formats import BITS, MOST_VORBIS_RATE, MUXERS, RATES, USUAL_VORBIS_RATE
 from epilog_cli.audio.metadata import id3
-from epilog_cli.audio.metadata.model import ONLY_NATIVE, Metadata
+from epilog_cli.audio.metadata.model import Metadata
 from epilog_cli.audio.rates import frames_at
 from epilog_cli.audio.tracks import Track
 
@@ -36,6 +36,14 @@ class Encoding:
     metadata: Metadata = field(default_factory=Metadata)
     replaces: Track | None = None  # in its movie, of which these other streams are kept:
     kept: tuple[tuple[int, str], ...] = ()  # each one's index, and ffmpeg's encoder for it or "copy"
+
+    @property
+    def streams(self) -> list[ffmpeg.Probe]:
+        """Those of the movie that the output has, in its order. The one that it `replaces` is among them."""
+        if self.replaces is None:
+            return []
+        indices = {self.replaces.stream["index"], *dict(self.kept)}
+        return [stream for stream in self.replaces.movie.found["streams"] if stream["index"] in indices]
 
     @property
     def stored_rate(self) -> int:
@@ -77,7 +85,7 @@ class Encoding:
             holds = holds - {"B-format"}
         lost = [name for name, there in has.items() if there and name not in holds]
         if self.container != metadata.container:
-            lost += [ONLY_NATIVE[chunk.name] for chunk in metadata.chunks if chunk.name in ONLY_NATIVE]
+            lost += metadata.native_names()
         return [*lost, *self._id3_losses(), *metadata.lost]
 
     @property
@@ -88,6 +96,17 @@ class Encoding:
         if self.subtype == "AAC" and self.metadata.channel_mask in (layouts.QUAD, layouts.OGG_MASKS[8]):
             return layouts.OGG_MASKS
         return layouts.MPEG_MASKS if self.container in MUXERS else {}
+
+    @property
+    def channel_order(self) -> list[int]:
+        """For each channel as it is stored, its place among those that are handed over, which are in a WAV's order."""
+        metadata, plain = self.metadata, list(range(self.channels))
+        if metadata.channel_order and self.container == metadata.container:  # as the input has them
+            return [metadata.channel_order.index(channel) for channel in plain]
+        if self.container not in ("OGG", "OPUS", "M4A", "MP4") or self.channels not in self.usual_layouts:
+            return plain
+        order = layouts.order_as(metadata.channel_mask, self.usual_layouts[self.channels])
+        return order if self.container in MUXERS else [order[at] for at in layouts.OGG_ORDERS.get(self.channels, plain)]
 
     def _has_regions(self) -> bool:
         """Whether a marker ends elsewhere than a chapter would, give or take a codec's padding."""

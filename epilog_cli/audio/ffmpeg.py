@@ -8,7 +8,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, BinaryIO, NamedTuple
 
@@ -56,6 +56,16 @@ def probe(path: Path, *questions: str) -> Probe:
         _run(["ffprobe", "-loglevel", "error", "-of", "json=sv=ignore", *asked, *source(path)], answer, ())
         answer.seek(0)
         return json.loads(answer.read().decode(errors="surrogateescape"), strict=False)
+
+
+def probe_fields(path: Path, *questions: str) -> Iterator[tuple[str, str]]:
+    """The name and value of each field of an answer that may be too long to hold, such as one about every packet."""
+    with tempfile.TemporaryFile() as answer:
+        _run(["ffprobe", "-loglevel", "error", "-of", "default=nw=1", *questions, *source(path)], answer, ())
+        answer.seek(0)
+        for line in answer:
+            name, _, value = line.decode(errors="replace").strip().partition("=")
+            yield name, value
 
 
 class Movie(NamedTuple):

@@ -76,7 +76,8 @@ def _chunked(file: BinaryIO, container: str, end: int) -> Header:
 
     chunks, room = [], riff.MAX_METADATA
     for span in spans:
-        if span.name != grammar.audio and 0 <= span.size <= room and span.stop <= end:
+        is_named = container == "W64" or riff.CHUNK_NAME.fullmatch(span.name) or span.name == b"(c) "
+        if is_named and span.name != grammar.audio and 0 <= span.size <= room and span.stop <= end:
             chunks.append(Chunk(span.name, read_at(file, span.start, span.size)))
             room -= span.size
     open_ended = container == "CAF" and chunk.size == -1  # which that format allows

@@ -6,13 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from epilog_cli.audio import clips, ffmpeg, layouts
+from epilog_cli.audio import clips, ffmpeg, verify
+from epilog_cli.audio.companions import edited_streams
 from epilog_cli.audio.encoding import Encoding
-from epilog_cli.audio.ffmpeg import Movie, Probe, kind_of, tags_of
+from epilog_cli.audio.ffmpeg import Movie, tags_of
 from epilog_cli.audio.formats import MUXERS
 from epilog_cli.audio.metadata import vorbis
 from epilog_cli.audio.metadata.model import Marker, Metadata, by_name, is_stale
 from epilog_cli.audio.metadata.timecode import timecode_at, timecode_of
+from epilog_cli.audio.quicktime import boxes, edits
+from epilog_cli.audio.quicktime.mend import mend_index
 from epilog_cli.audio.wav_writer import wav_bytes
 
 PCM_ENCODERS = {"PCM_16": "pcm_s16le", "PCM_24": "pcm_s24le", "PCM_32": "pcm_s32le", "FLOAT": "pcm_f32le"}
@@ -20,14 +23,15 @@ AAC_BITS = 128_000  # a second, for each channel
 COVER_TYPES = {"image/jpeg": "jpg", "image/png": "png", "image/bmp": "bmp"}
 JUMPING = ("mpegts", "mpeg")  # containers whose clock may jump, as where two recordings are joined
 SAME_BYTES = ("-fflags", "+bitexact")  # no random ids, so that a job that is run again finds its own output
-NAMED_TAGS = 3  # the most that a warning lists
 
 
 def write(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, folder: Path) -> list[str]:
     """Write a video or an m4a, by way of the empty `folder`. Returns what the container did not take."""
     track, metadata = encoding.replaces, encoding.metadata
-    clock, timing = _clock(encoding)
     is_clip = track is not None and metadata.moved is not None
+    with_edits = encoding.container != "MKV" and not is_clip and bool(edited_streams(encoding))
+    # ffmpeg would apply the edit lists and not copy them. So all media are copied, and the lists put back afterwards.
+    clock, timing = (0, ["-copyts", "-ignore_editlist", "1"]) if with_edits else _clock(encoding)
     delay = min(track.start, track.origin) - clock if track and not is_clip else 0  # of the samples in the output
     chapters = _chapters(encoding, max(0, round(delay * encoding.rate)))
     listing = _listing(folder, by_name(metadata.all_tags), chapters, encoding.rate)
@@ -37,14 +41,16 @@ def write(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, folder: 
     if track:
         inputs += [*timing, "-fflags", "+genpts", *ffmpeg.source(track.movie.path)]
     options += _streams(encoding)
+    if track and with_edits:
+        options += ["-copyinkf", "-movie_timescale", str(edits.exact_timescale(boxes.index_of(track.movie)))]
     if is_clip:
         options += ["-t", f"{encoding.frames / encoding.rate:.6f}"]
     cover_inputs, cover_options = _covers(encoding, folder)
-    if encoding.container in ("MP4", "MOV") and any("." in name for name, _ in metadata.tags) and not cover_inputs:
-        options += ["-movflags", "use_metadata_tags"]  # a phone's own keys, which do not mix with a cover
     target = [*SAME_BYTES, "-strict", "experimental", "-f", MUXERS[encoding.container], ffmpeg.url(path)]
     ffmpeg.run([*inputs, *cover_inputs, *options, *cover_options, *target], feed=wav_bytes(chunks, _as_fed(encoding)))
-    return _missing(Movie(path, ffmpeg.probe(path)), encoding, chapters)
+    if encoding.container != "MKV":
+        mend_index(path, encoding, with_edits=with_edits)
+    return verify.missing(Movie(path, ffmpeg.probe(path)), encoding, len(chapters))
 
 
 def tag_ogg(bare: Path, path: Path, encoding: Encoding, folder: Path) -> None:
@@ -80,10 +86,7 @@ def _streams(encoding: Encoding) -> list[str]:
     if track is None:
         return ["-map", "0", *_encoder(encoding, 0)]
     options, encoders = [], dict(encoding.kept)
-    streams = [
-        stream for stream in track.movie.found["streams"] if stream["index"] in encoders or stream == track.stream
-    ]
-    for at, stream in enumerate(streams):
+    for at, stream in enumerate(encoding.streams):
         if stream == track.stream:
             options += ["-map", "0", *_encoder(encoding, at)]
             options += [
@@ -91,6 +94,9 @@ def _streams(encoding: Encoding) -> list[str]:
             ]
         else:
             options += ["-map", f"2:{stream['index']}", f"-c:{at}", encoders[stream["index"]]]
+            is_hevc = stream.get("codec_name") == "hevc" and not stream.get("codec_tag_string", "").startswith("dvh")
+            if is_hevc and encoding.container != "MKV":  # Apple's players refuse ffmpeg's own choice, hev1
+                options += [f"-tag:{at}", "hvc1"]
             if encoding.metadata.moved:
                 options += clips.without_run_in(stream, encoders[stream["index"]], at)
         roles = "+".join(role for role, held in stream["disposition"].items() if held)
@@ -175,36 +181,3 @@ def _listing(folder: Path, tags: dict[str, str], chapters: list[Marker], rate: i
     path = folder / "metadata"
     path.write_bytes("".join(lines).encode())
     return path
-
-
-def _missing(written: Movie, encoding: Encoding, chapters: list[Marker]) -> list[str]:
-    """ffmpeg leaves out what a container has no place for, and does not say so."""
-    metadata, arrived = encoding.metadata, tags_of(written.found["format"])
-    names = [name for name in by_name(metadata.all_tags) if not {name.lower(), name.replace(" ", "_")} & arrived.keys()]
-    more = f" and {len(names) - NAMED_TAGS} more" if len(names) > NAMED_TAGS else ""
-    missing = {
-        f"tag{'s' * (len(names) > 1)} {' and '.join(names[:NAMED_TAGS])}{more}": names,
-        "cover": len(written.streams("cover")) < len(metadata.pictures),
-        "markers": len(written.found.get("chapters", [])) < len(chapters),
-    }
-    if encoding.replaces:
-        movie = encoding.replaces.movie
-        missing["timecode"] = (timecode_of(movie) or metadata.timecode is not None) and not timecode_of(written)
-        kept = {encoding.replaces.stream["index"], *dict(encoding.kept)}
-        spoken = _languages(stream for stream in movie.found["streams"] if stream["index"] in kept)
-        missing["tracks' languages"] = spoken > _languages(written.found["streams"])
-        missing["picture's rotation"] = _rotations(movie) != _rotations(written)
-    if encoding.container == "MKV" and _encoder(encoding, 0)[1] != "flac":
-        missing["channel layout"] = not layouts.is_implied(metadata.channel_mask, encoding.channels, {})
-    return [name for name, lost in missing.items() if lost]
-
-
-def _languages(streams: Iterable[Probe]) -> int:
-    """How many audio and subtitle tracks state theirs."""
-    tracks = (stream for stream in streams if kind_of(stream) in ("audio", "subtitle"))
-    return sum(tags_of(track).get("language", "und") != "und" for track in tracks)
-
-
-def _rotations(movie: Movie) -> list[int]:
-    sides = (side for stream in movie.streams("video") for side in stream.get("side_data_list", []))
-    return [side["rotation"] % 360 for side in sides if side.get("rotation")]

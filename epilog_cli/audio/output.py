@@ -1,11 +1,13 @@
 """From an input and the name of its output to an `Encoding` that is known to work, and to warnings about it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from epilog_cli.audio import clips, ffmpeg, layouts
 from epilog_cli.audio.companions import with_other_streams
 from epilog_cli.audio.encoding import Encoding
 from epilog_cli.audio.formats import VIDEO, container_for, nearest_subtype
+from epilog_cli.audio.metadata import ape
 from epilog_cli.audio.metadata.probed import with_id3_read
 from epilog_cli.audio.read import Reader
 from epilog_cli.audio.write import check
@@ -18,8 +20,12 @@ def encoding_for(source: Reader, output: Path, subtype: str | None, *, part: tup
     lossless_mp4 = source.track is not None and source.track.stream.get("codec_name") == "alac"
     subtype = subtype or nearest_subtype(source.subtype, container, lossless=lossless_mp4)
     metadata, frames = source.metadata, source.frames
+    if container == metadata.container == "WAV" and metadata.ape:  # its chunks are copied, and none is added
+        metadata = replace(metadata, ape=()).losing("APE tag")
     if not (container == metadata.container == "WAV") or (part and b"CHAP" in metadata.id3):
         metadata = with_id3_read(metadata, source.rate)
+    if not (container == "MP3" and source.subtype == "MPEG_LAYER_III"):
+        metadata = ape.as_tags(metadata)
     if part:
         metadata, frames = metadata.part(*part), part[1] - part[0]
     encoding = Encoding(container, subtype, source.rate, source.channels, frames, metadata)

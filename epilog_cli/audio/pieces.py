@@ -52,8 +52,7 @@ class _Pieces:
         if piece and place is not None and place <= start and stop <= place + len(piece.samples):
             return piece.samples[start - place : stop - place]
         if self._whole is None:
-            tracks.decode(self._track, copy := self._space.file(), seconds=None)
-            self._whole = self._space.sound(copy)
+            self._whole = self._space.sound(tracks.decode(self._track, self._space, seconds=None)[0])
         self._whole.seek(min(start, self._whole.frames))
         return self._whole.read(stop - start, "float32", always_2d=True, fill_value=0)
 
@@ -104,7 +103,7 @@ def by_pieces(track: Track, space: Workspace, *, rate: int, channels: int) -> On
 def suits(track: Track) -> bool:
     """Whether `by_pieces` is worth a try."""
     is_long = _stated_end(track) - track.start > LONG_SECONDS
-    return is_long and track.movie.found["format"]["format_name"].startswith(CONTAINERS)
+    return is_long and track.movie.found["format"]["format_name"].startswith(CONTAINERS) and not track.cuts
 
 
 def _stated_end(track: Track) -> float:

@@ -14,8 +14,13 @@ GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")  # of an extensible format
 AMBISONIC_TAIL = bytes.fromhex("2107d3118644c8c1ca000000")  # the same for B-format
 MAX_SIZE = 0xFFFFFFFF  # the most that a size field holds; also stands for "see ds64" and "unknown"
 
-# Metadata that stays true of the restored audio. Peaks, overviews and checksums do not.
+# Metadata that is understood, and stays true of the restored audio.
 KEPT = (b"bext", b"iXML", b"cue ", b"LIST", b"id3 ", b"ID3 ", b"smpl", b"plst", b"cart", b"_PMX", b"axml", b"chna")
+# Padding, and what belongs to the old samples alone: peaks, editors' waveform caches, checksums and the file's own id.
+DROPPED = (
+    *(b"JUNK", b"junk", b"PAD ", b"FLLR", b"filr", b"free", b"Fake", b"fact", b"ds64", b"PEAK", b"levl"),
+    *(b"ovwf", b"LGWV", b"minf", b"elm1", b"elmo", b"DGDA", b"MD5 ", b"umid"),
+)
 MAX_METADATA = 16 << 20  # bytes
 MAX_CHUNKS = 4096
 TAIL = 1 << 20  # bytes at the end of a file that are searched for chunks where the audio's length is lost
@@ -172,10 +177,12 @@ def _read_metadata(file: BinaryIO, spans: list[Span], end: int) -> tuple[tuple[C
     """The chunks to keep, and a warning if some cannot be."""
     chunks, lost, room = [], set(), MAX_METADATA
     for span in spans:
-        if span.name in KEPT and span.stop <= end and span.size <= room:
+        is_private = CHUNK_NAME.fullmatch(span.name) and span.name not in (b"fmt ", b"data", *DROPPED)
+        is_wanted = span.name in KEPT or (is_private and span.stop <= end)  # else it may be no chunk at all
+        if is_wanted and span.stop <= end and span.size <= room:
             chunks.append(Chunk(span.name, read_at(file, span.start, span.size)))
             room -= span.size
-        elif span.name in KEPT:
+        elif is_wanted:
             lost.add(span.name.decode().strip())
     warning = (
         f"its {' and '.join(sorted(lost))} metadata is cut short or above {MAX_METADATA >> 20} MB, and is left out."

@@ -2,17 +2,21 @@
 
 import os
 import struct
+from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from epilog_cli.audio import ffmpeg, limits
 from epilog_cli.audio.ffmpeg import Movie, Probe
+from epilog_cli.audio.quicktime import boxes, edits
 from epilog_cli.audio.riff import MAX_SIZE, read_at, read_wave
+from epilog_cli.audio.workspace import COPY_STEP, Workspace
 from epilog_cli.system.errors import InputError
 
 DS64_SIZES = 20  # the offset in an RF64 file of its own size and its audio's
 LEAST_GAP = 0.02  # seconds, just below one AAC frame at 48 kHz; smaller jumps are the jitter of timestamps
 CUT_SECONDS = 0.1  # a stated length is in whole pictures
+UNTRIMMED = ("-flags2", "+skip_manual")  # the decoder gives all of its samples
 FIRST_PACKETS = 64  # enough to reach one that can be decoded
 
 
@@ -24,6 +28,12 @@ class Track(NamedTuple):
     @property
     def number(self) -> int:
         return self.movie.streams("audio").index(self.stream) + 1
+
+    @property
+    def cuts(self) -> list[tuple[Fraction | None, Fraction]]:
+        """The pieces of its media that an edit list joins, if there are several."""
+        index = boxes.index_of(self.movie)
+        return edits.cuts(boxes.track_of(index, self.stream), index)
 
     @property
     def origin(self) -> float:
@@ -58,19 +68,24 @@ def others_warning(track: Track) -> list[str]:
     return [warning] if len(sounds) > 1 else []
 
 
-def decode(track: Track, into: BinaryIO, *, seconds: float | None) -> list[str]:
-    """Write `track`, or its first `seconds`, to `into` as a float RF64, with silence in its gaps. Returns warnings."""
+def decode(track: Track, space: Workspace, *, seconds: float | None) -> tuple[BinaryIO, list[str]]:
+    """`track`, or its first `seconds`, as a float RF64 with silence in its gaps. Also gives warnings."""
+    cuts, into = [] if seconds else track.cuts, space.file()
+    source = ["-guess_layout_max", "0", *ffmpeg.source(track.movie.path)]
     chosen = ["-map", f"0:{track.stream['index']}", *(["-t", str(seconds)] if seconds else [])]
-    if track.movie.streams("video") or "matroska" in track.movie.found["format"]["format_name"]:  # others have no gaps
+    container = track.movie.found["format"]["format_name"]
+    if cuts:  # ffmpeg would cut at whole packets, which shifts the sound after each cut
+        source = ["-ignore_editlist", "1", *UNTRIMMED, *source]
+    elif track.movie.streams("video") or "matroska" in container:  # others have no gaps
         chosen += ["-af", f"aresample=async=1:min_hard_comp={LEAST_GAP}"]
+    if track.stream.get("codec_name") == "alac" and container == "caf":  # ffmpeg 9 cuts padding that is not there
+        source = [*UNTRIMMED, *source]
     bare = ["-map_metadata", "-1", "-map_chapters", "-1"]
     target = ["-c:a", "pcm_f32le", "-fflags", "+bitexact", "-f", "wav", "-rf64", "always", "pipe:1"]
-    source = ["-guess_layout_max", "0", *ffmpeg.source(track.movie.path)]
-    if track.stream.get("codec_name") == "alac" and track.movie.found["format"]["format_name"] == "caf":
-        source = ["-flags2", "+skip_manual", *source]  # ffmpeg 9 cuts padding from a last packet that has none
     complaint = ffmpeg.run([*source, *chosen, *bare, *target], into=into)
     _fill_in_sizes(into)
-    return [f"damaged (ffmpeg: {complaint}). What could be decoded is used."] if complaint else []
+    warnings = [f"damaged (ffmpeg: {complaint}). What could be decoded is used."] if complaint else []
+    return _cut(into, cuts, space) if cuts else into, warnings
 
 
 def is_cut_short(track: Track, seconds: float) -> bool:
@@ -96,6 +111,22 @@ def _describe(stream: Probe) -> str:
     tags, channels = ffmpeg.tags_of(stream), stream.get("channels", 0)
     words = tags.get("title"), tags.get("language"), {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels")
     return ", ".join(word for word in words if word and word != "und")
+
+
+def _cut(whole: BinaryIO, cuts: list[tuple[Fraction | None, Fraction]], space: Workspace) -> BinaryIO:
+    """A WAV of those pieces of the float WAV `whole`. None is longer than all of it, whatever a damaged list says."""
+    if not (wave := read_wave(whole)):
+        return whole
+    copy, width, elapsed = space.excerpt(whole, 0, wave.data.start), 4 * wave.channels, Fraction(0)
+    for start, seconds in cuts:
+        size = min(width * (round((elapsed + seconds) * wave.rate) - round(elapsed * wave.rate)), wave.data.size)
+        first = wave.data.stop if start is None else wave.data.start + width * round(start * wave.rate)
+        for done in range(0, size, COPY_STEP):
+            step = min(COPY_STEP, size - done)
+            copy.write(read_at(whole, min(first + done, wave.data.stop), step).ljust(step, b"\0"))
+        elapsed += seconds
+    _fill_in_sizes(copy)
+    return copy
 
 
 def _fill_in_sizes(file: BinaryIO) -> None:

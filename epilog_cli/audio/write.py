@@ -12,10 +12,10 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from epilog_cli.audio import ffmpeg, layouts, mux, ogg, riff
+from epilog_cli.audio import ffmpeg, mux, ogg, riff
 from epilog_cli.audio.encoding import PLAIN_TAGS, Encoding
 from epilog_cli.audio.formats import BITS, MUXERS, container_for
-from epilog_cli.audio.metadata import apple, id3, vorbis
+from epilog_cli.audio.metadata import ape, apple, id3, vorbis
 from epilog_cli.audio.metadata.model import by_name
 from epilog_cli.audio.rates import resampled
 from epilog_cli.audio.wav_writer import quantise, wav_bytes
@@ -72,6 +72,8 @@ def write_file(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding) -> 
             write_stream(file, chunks, encoding)
         return []
     chunks = resampled(_checked(chunks, encoding), encoding.rate, encoding.stored_rate)
+    if (order := encoding.channel_order) != sorted(order):
+        chunks = (chunk[:, order] for chunk in chunks)
     with ExitStack() as stack:
         space = Workspace(stack, path.parent)
         try:
@@ -107,9 +109,10 @@ def _write_tagged(file: BinaryIO, chunks: Iterable[np.ndarray], encoding: Encodi
         fitting = [block for block in blocks if len(block[1]) < vorbis.MAX_BLOCK]
         vorbis.copy_flac(_encode(space.file(), chunks, encoding), file, fitting)
         return ["cover"] if fitting != blocks else []
-    if encoding.container == "MP3" and (tag := id3.write(metadata, rate, frames, chapters=True)):
+    if encoding.container == "MP3" and ((tag := id3.write(metadata, rate, frames, chapters=True)) or metadata.ape):
         file.write(tag)
         shutil.copyfileobj(space.reopened(_encode(space.file(), chunks, encoding)), file)
+        file.write(ape.write(metadata.ape))
         return []
     size = _encode(file, chunks, encoding).seek(0, os.SEEK_END)
     if encoding.container == "AIFF" and encoding.subtype in ("FLOAT", "DOUBLE"):
@@ -133,13 +136,13 @@ def _clear_peak_time(file: BinaryIO) -> None:
 
 
 def _write_ogg(path: Path, chunks: Iterable[np.ndarray], encoding: Encoding, space: Workspace) -> list[str]:
-    metadata, order = encoding.metadata, layouts.OGG_ORDERS.get(encoding.channels, slice(None))
+    metadata = encoding.metadata
     texts = by_name(metadata.all_tags)
     plain = {"tracknumber" if name == "track" else name: text for name, text in texts.items() if name in PLAIN_TAGS}
     rich = (len(plain) < len(texts) or metadata.pictures or metadata.markers) and ffmpeg.is_installed()
     bare = space.named_folder() / "bare" if rich else path
     with bare.open("w+b") as file:
-        _encode(file, (chunk[:, order] for chunk in chunks), encoding, plain)
+        _encode(file, chunks, encoding, plain)
     if rich:
         mux.tag_ogg(bare, path, encoding, bare.parent)
     with path.open("r+b") as file:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from media import chapters_in, film, make, place, probe, tags_in
+from media import chapters_in, film, make, pictures, place, played, probe, tags_in
 from recordings import RATE, bursts, dereverb, needs_ffmpeg, records, save
 
 pytestmark = needs_ffmpeg
@@ -15,17 +15,6 @@ SOUND, OTHER = bursts(6), bursts(6, seed=1)
 def sounds(here):
     save("a.wav", SOUND)
     save("b.wav", OTHER)
-
-
-def pictures(name):
-    """Each one's time and checksum, as a player shows them."""
-    lines = make(f"-copyts -i {name} -map 0:v -fps_mode passthrough -enc_time_base 1/1000 -f framecrc -").splitlines()
-    return [(int(cells[2]) / 1000, cells[5]) for cells in (line.split(b",") for line in lines) if len(cells) > 5]
-
-
-def played(name, track):
-    timed = f"aresample={RATE}:async=1:min_hard_comp=0.005:first_pts=0"
-    return np.frombuffer(make(f"-copyts -i {name} -map 0:a:{track} -af {timed} -f f32le -"), "<f4")
 
 
 @pytest.mark.parametrize(

@@ -133,7 +133,10 @@ def test_fuzz_the_chunk_reader_never_points_outside_the_file():
         if wave:
             parsed += 1
             assert 12 <= wave.data.start <= wave.data.stop <= len(data)
-            assert all(kept.name in riff.KEPT and kept.body in data for kept in wave.metadata)
+            assert all(
+                kept.name not in (b"data", *riff.DROPPED) and kept.name in data and kept.body in data
+                for kept in wave.metadata
+            )
             assert len(read_metadata(wave.fmt, wave.metadata, wave.order).chunks) <= len(wave.metadata)
     assert parsed > 4000
 

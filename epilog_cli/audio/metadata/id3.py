@@ -34,6 +34,9 @@ STALE_FRAMES = (b"TLEN", b"TSIZ", b"TSSE", b"RVA2", b"RVAD", b"RGAD", b"MLLT", b
 TIMED_FRAMES = (b"CHAP", b"CTOC", b"ETCO", b"SYLT", b"SYTC")
 V1_FIELDS = {"title": (3, 33), "artist": (33, 63), "album": (63, 93), "date": (93, 97), "comment": (97, 127)}
 UNSYNCHRONISED, EXTENDED = 0x80, 0x40
+FRAME_UNSYNCHRONISED, STATES_LENGTH = 0x02, 0x01  # in the second byte of a frame's flags, in version 4
+CODECS = {b"\0": "latin-1", b"\1": "utf-16", b"\2": "utf-16-be", b"\3": "utf-8"}
+SEPARATOR = "\x1f"  # between a frame's values, while ffmpeg reads them
 MOST_CHAPTERS = 255  # that a table of contents can list
 
 
@@ -60,6 +63,25 @@ def kept_frames(tag: bytes) -> list[Frame] | None:
     """The frames that stay true of restored audio, or None for a tag that cannot be taken apart here."""
     frames = _split(tag)
     return None if frames is None else [frame for frame in frames if not _is_stale(frame)]
+
+
+def with_values_joined(tag: bytes) -> bytes:
+    """`tag` for ffmpeg, which reads one text for each name. Several values become one, with SEPARATOR before each."""
+    frames = _split(tag)
+    if frames is None:
+        return tag
+    values: dict[tuple[bytes, tuple[str, ...]], list[str]] = {}  # by the frame's name and description
+    keys = []
+    for frame in frames:
+        texts, described = _texts(frame, tag[3]), frame.name in (b"TXXX", *LONG_TEXT_FRAMES.values())
+        keys.append((frame.name, tuple(texts[:described])))
+        values.setdefault(keys[-1], []).extend(filter(None, texts[described:]))
+    kept = [frame for frame, key in zip(frames, keys, strict=True) if len(values[key]) < 2]
+    for (name, description), texts in values.items():
+        if len(texts) > 1:
+            language = b"XXX" if name in LONG_TEXT_FRAMES.values() else b""
+            kept.append(Frame(name, _encoded(tag[3], language, *description, SEPARATOR.join(["", *texts]))))
+    return _tag(kept, tag[3])
 
 
 def refreshed(metadata: Metadata, rate: int, frames: int) -> bytes:
@@ -94,7 +116,11 @@ def _assemble(metadata: Metadata, tags: Tags, rate: int, length: int, *, chapter
         new += _chapter_frames(metadata.chapters(length), rate, version)
     taken = {b"TDRC" if frame.name == b"TYER" else frame.name for frame in kept} - {b"TXXX"}
     taken |= {b"CTOC"} if b"CHAP" in taken else set()
-    body = b"".join(_pack(frame, version) for frame in (*kept, *(frame for frame in new if frame.name not in taken)))
+    return _tag([*kept, *(frame for frame in new if frame.name not in taken)], version)
+
+
+def _tag(frames: list[Frame], version: int) -> bytes:
+    body = b"".join(_pack(frame, version) for frame in frames)
     return b"ID3%c\0\0" % version + _seven_bits(len(body)) + body if body else b""
 
 
@@ -124,23 +150,47 @@ def _encoded(version: int, head: bytes, *texts: str) -> bytes:
 
 
 def _split(tag: bytes) -> list[Frame] | None:
-    if len(tag) < 10 or not tag.startswith((b"ID3\3", b"ID3\4")) or tag[5] & (UNSYNCHRONISED | EXTENDED):
+    if len(tag) < 10 or not tag.startswith((b"ID3\3", b"ID3\4")):
         return None
-    frames, position, end = [], 10, min(len(tag), 10 + _from_seven_bits(tag[6:10]))
+    tag, unsynchronised = tag[: 10 + _from_seven_bits(tag[6:10])], tag[5] & UNSYNCHRONISED
+    if unsynchronised and tag[3] == 3:  # version 4 does that frame by frame
+        tag = tag[:10] + _resynchronised(tag[10:])
+    frames, position, end = [], 10, len(tag)
+    if tag[5] & EXTENDED and end >= 14:
+        position += _from_seven_bits(tag[10:14]) if tag[3] == 4 else 4 + int.from_bytes(tag[10:14])
     while position + 10 <= end and tag[position]:
         name, size, flags = struct.unpack_from("4s4s2s", tag, position)
         start = position + 10
         position = start + (_from_seven_bits(size) if tag[3] == 4 else int.from_bytes(size))
         if not name.isalnum() or position > end:
             return None
+        if unsynchronised and tag[3] == 4:
+            flags = bytes([flags[0], flags[1] | FRAME_UNSYNCHRONISED])
         frames.append(Frame(name, tag[start:position], flags))
     return frames
+
+
+def _resynchronised(data: bytes) -> bytes:
+    """Without the zeros that keep a player from taking a tag's bytes for audio."""
+    return data.replace(b"\xff\0", b"\xff")
+
+
+def _texts(frame: Frame, version: int) -> list[str]:
+    """The description, if any, and the values of a text frame. Empty for another kind, or a compressed one."""
+    body, flags, is_long = frame.body, frame.flags[1], frame.name in LONG_TEXT_FRAMES.values()
+    if version == 4:
+        body = (_resynchronised(body) if flags & FRAME_UNSYNCHRONISED else body)[4 * (flags & STATES_LENGTH) :]
+        flags &= ~(FRAME_UNSYNCHRONISED | STATES_LENGTH)
+    if flags or body[:1] not in CODECS or not (is_long or frame.name.startswith(b"T")):
+        return []
+    texts = body[4 if is_long else 1 :].decode(CODECS[body[:1]], "replace").split("\0")
+    return [text.removeprefix("\ufeff") for text in texts]
 
 
 def _is_stale(frame: Frame) -> bool:
     if frame.name not in (b"TXXX", b"COMM"):
         return frame.name in STALE_FRAMES
-    codec = {b"\1": "utf-16", b"\2": "utf-16-be"}.get(frame.body[:1], "latin-1")
+    codec = CODECS.get(frame.body[:1], "latin-1")
     return is_stale(frame.body[1 if frame.name == b"TXXX" else 4 :].decode(codec, "replace").partition("\0")[0])
 
 

@@ -33,10 +33,11 @@ ONLY_NATIVE = {
     b"chan": "channel layout",
     b"CHAN": "channel layout",
     b"uuid": "private data",
+    b"dbmd": "Dolby metadata",
 }
 PLACED = (b"cart", b"_PMX", b"axml", b"chna", b"smpl", b"INST", b"plst", b"mark", b"regn", b"CUES")  # hold positions
 MARKER_CHUNKS = (b"cue ", b"MARK", b"COMT")  # written anew from `markers` where those have moved
-ROUTING = (b"chna", b"axml", b"chan", b"CHAN", b"uuid")
+ROUTING = (b"chna", b"axml", b"chan", b"CHAN", b"uuid", b"dbmd")
 
 
 class Marker(NamedTuple):
@@ -55,6 +56,12 @@ class Picture(NamedTuple):
     description: str = ""
 
 
+class ApeItem(NamedTuple):
+    name: str
+    value: bytes
+    flags: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Metadata:
     tags: Tags = ()
@@ -62,10 +69,13 @@ class Metadata:
     markers: tuple[Marker, ...] = ()
     timecode: int | None = None  # frames from midnight to the first sample
     channel_mask: int = 0
+    channel_order: tuple[int, ...] = ()  # for each channel of the mask, its place in the input, where that differs
     ambisonic: bool = False  # B-format
 
     container: str = ""  # the one that `chunks` are of
     chunks: tuple[Chunk, ...] = ()  # as the input has them, for an output of the same kind
+    private: tuple[Chunk, ...] = ()  # likewise those of unknown meaning, which may hold positions
+    ape: tuple[ApeItem, ...] = ()  # likewise, from an MP3 to an MP3
     id3: bytes = b""  # likewise, for any output that holds such a tag
     id3_tags: Tags | None = None  # its texts, once they have been read
     lost: tuple[str, ...] = ()  # what the input has, and no output will
@@ -100,14 +110,22 @@ class Metadata:
     def without_channel_layout(self) -> "Metadata":
         """For an output with other channels than its input."""
         chunks = tuple(chunk for chunk in self.chunks if chunk.name not in ROUTING)
-        return replace(self, chunks=chunks, channel_mask=0, ambisonic=False)
+        return replace(self, chunks=chunks, channel_mask=0, channel_order=(), ambisonic=False)
 
     def with_plain_tags(self, strings: dict[str, str]) -> "Metadata":
         """With the few tags that libsndfile reads."""
         return replace(self, tags=clean_tags((name.removesuffix("number"), text) for name, text in strings.items()))
 
+    def losing(self, *names: str) -> "Metadata":
+        return replace(self, lost=(*self.lost, *names))
+
     def chunks_for(self, container: str) -> tuple[Chunk, ...]:
-        return self.chunks if container == self.container else ()
+        return (*self.chunks, *self.private) if container == self.container else ()
+
+    def native_names(self) -> list[str]:
+        """What only the input's own container holds."""
+        chunks = (chunk for chunk in self.chunks if not (self.channel_order and chunk.name.lower() == b"chan"))
+        return [ONLY_NATIVE[chunk.name] for chunk in chunks if chunk.name in ONLY_NATIVE] + private_names(self.private)
 
     def chapters(self, frames: int) -> list[Marker]:
         """The markers as chapters of `frames` of audio: in order, and a point lasts until the next one."""
@@ -119,7 +137,13 @@ class Metadata:
         """Without the chunks that hold positions in the input."""
         lost = [ONLY_NATIVE[chunk.name] for chunk in self.chunks if chunk.name in PLACED]
         kept = (c for c in self.chunks if c.name not in PLACED + MARKER_CHUNKS and not c.body.startswith(b"adtl"))
-        return replace(self, chunks=tuple(kept), lost=(*self.lost, *lost))
+        return replace(self, chunks=tuple(kept), private=()).losing(*lost, *private_names(self.private))
+
+
+def private_names(chunks: Iterable[Chunk]) -> list[str]:
+    """A WAV's LIST is known by its first four bytes."""
+    names = (chunk.body[:4] if chunk.name == b"LIST" else chunk.name for chunk in chunks)
+    return [f"private chunk {text_of(name).strip()}" for name in names]
 
 
 def is_stale(name: str) -> bool:

@@ -8,9 +8,12 @@ from pathlib import Path
 
 from epilog_cli.audio import ffmpeg
 from epilog_cli.audio.ffmpeg import Movie, Probe
-from epilog_cli.audio.metadata import id3
+from epilog_cli.audio.metadata import core_audio, id3
 from epilog_cli.audio.metadata.model import Marker, Metadata, Picture, clean_tags, text_of
 from epilog_cli.audio.metadata.timecode import timecode_seconds
+from epilog_cli.audio.quicktime import boxes
+from epilog_cli.audio.quicktime.keys import listed_tags
+from epilog_cli.audio.riff import Chunk
 
 SILENT_MP3 = (b"\xff\xfb\x90\xc0" + bytes(413)) * 8  # for a tag to stand before
 PICTURE_TYPES = {
@@ -45,6 +48,20 @@ def describe(movie: Movie, stream: Probe, rate: int, *, origin: float) -> Metada
     )
 
 
+def with_index_read(metadata: Metadata, movie: Movie, stream: Probe) -> Metadata:
+    """`metadata` with what ffmpeg overlooks in a MOV or MP4: a tag's further values, and the order of PCM channels."""
+    index = boxes.index_of(movie)
+    listed = clean_tags(listed_tags(index))
+    metadata = replace(metadata, tags=(*(tag for tag in metadata.tags if tag[0] not in dict(listed)), *listed))
+    sounds = boxes.descriptions(boxes.track_of(index, stream))
+    layout = boxes.opened_sound(sounds[0]).data_of(b"chan")[4:] if sounds else b""
+    if not (layout and stream.get("codec_name", "").startswith("pcm_") and stream["channels"] > 2):
+        return metadata
+    by_ffmpeg = ffmpeg.tags_of(movie.found["format"]).get("encoder", "").startswith(core_audio.FFMPEG)
+    unlabelled = replace(metadata, container="MOV", channel_mask=0)
+    return core_audio.with_layout(unlabelled, Chunk(b"chan", layout), by_ffmpeg=by_ffmpeg)
+
+
 def with_id3_read(metadata: Metadata, rate: int) -> Metadata:
     """`metadata` with what its ID3 tag holds, as far as ffmpeg is there to read it."""
     if not metadata.id3 or id3.kept_frames(metadata.id3) == []:
@@ -53,9 +70,10 @@ def with_id3_read(metadata: Metadata, rate: int) -> Metadata:
         return metadata
     with suppress(ffmpeg.Failure), tempfile.TemporaryDirectory(prefix="epilog-") as folder:
         path = Path(folder, "tag.mp3")
-        path.write_bytes(metadata.id3 + SILENT_MP3)
+        path.write_bytes(id3.with_values_joined(metadata.id3) + SILENT_MP3)
         found = describe(Movie(path, ffmpeg.probe(path)), {}, rate, origin=0)
-        tags = tuple(("lyrics" if name.startswith("lyrics-") else name, text) for name, text in found.tags)
+        named = (("lyrics" if name.startswith("lyrics-") else name, text) for name, text in found.tags)
+        tags = clean_tags((name, value) for name, text in named for value in text.split(id3.SEPARATOR))
         own = () if metadata.container == "MP3" else metadata.tags  # libsndfile's poorer reading of the same
         markers, pictures = metadata.markers or found.markers, metadata.pictures or found.pictures
         lost = metadata.lost + found.lost

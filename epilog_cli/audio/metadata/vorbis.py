@@ -20,7 +20,7 @@ NAMES = {field: name for name, field in FIELDS.items()}
 MASK, PICTURE = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK", "METADATA_BLOCK_PICTURE"
 CHAPTER = re.compile(r"CHAPTER\d{1,4}")
 TIME = re.compile(r"(\d{1,4}):(\d\d):(\d\d(?:\.\d{1,9})?)")
-STREAM_INFO, COMMENTS, CUE_SHEET, PICTURE_BLOCK, LAST_BLOCK = 0, 4, 5, 6, 0x80
+STREAM_INFO, APPLICATION, COMMENTS, CUE_SHEET, PICTURE_BLOCK, LAST_BLOCK = 0, 2, 4, 5, 6, 0x80
 MAX_BLOCK = 1 << 24  # bytes
 
 
@@ -85,13 +85,15 @@ def _blocks(file: BinaryIO, start: int) -> Iterator[tuple[int, int, int]]:
 
 def _read_flac(file: BinaryIO, start: int) -> Metadata:
     bodies: dict[int, list[bytes]] = {STREAM_INFO: [], COMMENTS: [], CUE_SHEET: [], PICTURE_BLOCK: []}
-    room, lost = MAX_METADATA, False
+    room, lost = MAX_METADATA, []
     for kind, position, size in _blocks(file, start):
         if kind in bodies and size <= room:
             bodies[kind].append(read_at(file, position, size))
             room -= size
-        else:
-            lost |= kind in bodies
+        elif kind in bodies:
+            lost.append("cover")
+        elif kind == APPLICATION:  # mostly the headers of the file that it was made from, with their sizes
+            lost.append(f"application block {text_of(read_at(file, position, 4))}")
     packed = int.from_bytes(b"".join(bodies[STREAM_INFO])[10:13])  # 20 bits of rate, and 3 of channels
     fields = _fields(b"".join(bodies[COMMENTS][:1]))
     mask = layouts.FLAC_MASKS.get((packed >> 1 & 7) + 1, 0)
@@ -99,7 +101,7 @@ def _read_flac(file: BinaryIO, start: int) -> Metadata:
         mask = int(dict(fields)[MASK], 16) & 0xFFFFFFFF
     chunks = tuple(Chunk(b"CUES", body) for body in bodies[CUE_SHEET])
     metadata = _from_fields(fields, bodies[PICTURE_BLOCK], packed >> 4)
-    return replace(metadata, channel_mask=mask, container="FLAC", chunks=chunks, lost=("cover",) * lost)
+    return replace(metadata, channel_mask=mask, container="FLAC", chunks=chunks, lost=tuple(lost))
 
 
 def _read_ogg(file: BinaryIO) -> Metadata:

@@ -3,11 +3,10 @@
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 from epilog_cli.audio.metadata import broadcast, id3
-from epilog_cli.audio.metadata.model import Marker, Metadata, by_name, clean_tags, text_of
-from epilog_cli.audio.riff import AMBISONIC_TAIL, EXTENSIBLE, MAX_SIZE, Chunk, pack
+from epilog_cli.audio.metadata.model import ONLY_NATIVE, Marker, Metadata, by_name, clean_tags, private_names, text_of
+from epilog_cli.audio.riff import AMBISONIC_TAIL, DROPPED, EXTENSIBLE, KEPT, MAX_SIZE, Chunk, pack
 
 INFO_FIELDS = {
     "title": b"INAM",
@@ -33,7 +32,8 @@ CUE = struct.Struct("<II4sIII")  # id, position in a playlist, "data", two offse
 
 def read(fmt: bytes, chunks: Iterable[Chunk], order: str) -> Metadata:
     """The metadata of a WAV with that format chunk, whose numbers are in `order`."""
-    chunks = tuple(chunks) if order == "<" else tuple(filter(None, map(_from_rifx, chunks)))
+    converted = [(chunk, chunk if order == "<" else _from_rifx(chunk)) for chunk in chunks]
+    chunks = tuple(chunk for _, chunk in converted if chunk)
     extensible = len(fmt) >= 40 and struct.unpack_from(order + "H", fmt)[0] == EXTENSIBLE
     found = dict(chunks)
     info = ((INFO_NAMES.get(name, text_of(name)), text_of(body)) for name, body in _listed(chunks, b"INFO"))
@@ -44,14 +44,17 @@ def read(fmt: bytes, chunks: Iterable[Chunk], order: str) -> Metadata:
         channel_mask=struct.unpack_from(order + "I", fmt, 20)[0] if extensible else 0,
         ambisonic=extensible and fmt[32:40] == AMBISONIC_TAIL[-8:],
         container="WAV",
-        chunks=chunks,
+        chunks=tuple(filter(_is_known, chunks)),
+        private=tuple(chunk for chunk in chunks if not _is_known(chunk)),
+        lost=tuple(_name(chunk) for chunk, kept in converted if not kept),
         id3=next((found[name] for name in ID3_CHUNKS if name in found), b""),
     )
 
 
 def read_w64(chunks: tuple[Chunk, ...]) -> Metadata:
     metadata = read(dict(chunks)[b"fmt "], (chunk for chunk in chunks if chunk.name == b"bext"), "<")
-    return replace(metadata, lost=tuple(W64_LOST[chunk.name] for chunk in chunks if chunk.name in W64_LOST))
+    others = (chunk for chunk in chunks if chunk.name not in (b"fmt ", b"bext", *DROPPED))
+    return metadata.losing(*(W64_LOST.get(chunk.name) or _name(chunk) for chunk in others))
 
 
 def write(metadata: Metadata, shape: broadcast.Shape) -> list[Chunk]:
@@ -79,6 +82,16 @@ def write(metadata: Metadata, shape: broadcast.Shape) -> list[Chunk]:
     if metadata.id3 or metadata.pictures or not fits_info:
         chunks.append(Chunk(b"id3 ", id3.write(metadata, shape.rate, shape.frames, chapters=False)))
     return [chunk for chunk in chunks if chunk.body]
+
+
+def _is_known(chunk: Chunk) -> bool:
+    if chunk.name == b"LIST":
+        return chunk.body[:4] in (b"INFO", b"adtl", b"")
+    return chunk.name in KEPT or chunk.name == b"dbmd"
+
+
+def _name(chunk: Chunk) -> str:
+    return ONLY_NATIVE.get(chunk.name) or private_names([chunk])[0]
 
 
 def _listed(chunks: Iterable[Chunk], kind: bytes) -> Iterator[Chunk]:
@@ -133,7 +146,7 @@ def _from_rifx(chunk: Chunk) -> Chunk | None:
             _swap(body, 0, "I" + "II4sIII" * (len(body) // CUE.size))
         elif chunk.name == b"LIST":
             _swap_list(body)
-        if chunk.name not in (b"smpl", b"plst", b"cart", b"chna"):
+        if chunk.name in KEPT and chunk.name not in (b"smpl", b"plst", b"cart", b"chna"):
             return Chunk(chunk.name, bytes(body))
     return None
 
