@@ -95,7 +95,7 @@ class DereverbPlot:
                 residual_axes.plot(iteration, _positive(residual), color=colour, **style)
         if any((curve[2:] > 0).any() for curve in self._curves):
             residual_axes.set_yscale("log")
-            residual_axes.legend(["primal", "dual"], loc="lower left")
+            residual_axes.legend(["primal", "dual"], loc="upper right", ncols=2)
         else:
             _leave_blank(residual_axes, "No residuals were logged")
         if any(np.ptp(curve[1]) > 0 for curve in self._curves):
@@ -103,7 +103,7 @@ class DereverbPlot:
         else:
             _leave_blank(objective_axes, "The objective never changed" if self._curves else "Nothing had to be solved")
         shown = f" ({len(self._curves)} of {self._logs_seen} solves)" if several else ""
-        objective_axes.set(title=f"Objective{shown}", ylabel="Distance from its least value")
+        objective_axes.set(title=f"Objective{shown}", ylabel="Above its least value")
         residual_axes.set(title=f"Residuals{shown}", ylabel="Norm")
         for axes in (objective_axes, residual_axes):
             axes.set_xlabel("Iteration")
