@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from epilog_cli.cli.console import say
-from epilog_cli.jobs.job import Watch
+from epilog_cli.jobs.job import ShowProgress
 
 FORMAT = "{percentage:3.0f}%|{bar}| {desc}{elapsed} gone, {remaining} left"
 MANY = 5000  # files; fewer are planned in a moment
@@ -25,17 +25,17 @@ def progress_bar(total: int) -> Any:
 
 
 @contextmanager
-def planning(*, quiet: bool = False) -> Iterator[Watch]:
-    """A watch on the steps of planning. Where one has many items, a terminal gets a bar, and a log file a line."""
+def checking_progress(*, quiet: bool = False) -> Iterator[ShowProgress]:
+    """Shows the steps of checking a batch. Where one has many items, a terminal gets a bar, and a log file a line."""
 
-    def watch(items: Collection[Any], doing: str) -> Iterable[Any]:
-        return items if quiet or len(items) < MANY else stack.enter_context(closing(_watched(items, doing)))
+    def progress(items: Collection[Any], doing: str) -> Iterable[Any]:
+        return items if quiet or len(items) < MANY else stack.enter_context(closing(_with_bar(items, doing)))
 
     with ExitStack() as stack:  # so that the bar is gone before an error is printed
-        yield watch
+        yield progress
 
 
-def _watched(items: Collection[Any], doing: str) -> Generator[Any]:
+def _with_bar(items: Collection[Any], doing: str) -> Generator[Any]:
     if not sys.stderr.isatty():
         say(f"{doing.capitalize()}: {len(items):,} ...")
     with progress_bar(len(items)) as bar:

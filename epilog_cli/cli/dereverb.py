@@ -8,7 +8,7 @@ from click import option
 from epilog_cli.audio.formats import BITS
 from epilog_cli.cli import options
 from epilog_cli.cli.sections import Sectioned, section
-from epilog_cli.cli.values import FILE, FILE_OR_STREAM
+from epilog_cli.cli.values import FILE, FILE_OR_STREAM, Loudness
 from epilog_cli.settings.schema import DOMAINS, TRANSFORMS
 
 EXAMPLES = """\b
@@ -16,6 +16,7 @@ Examples:
   epilog dereverb talk.wav --rir room.wav
   epilog dereverb talk.wav --start 90 --duration 9 -o a.wav --report a.html
   epilog dereverb interview.mov -o dry.mov --denoise 0
+  epilog dereverb talk.wav -o episode.mp3 --loudness -16
   epilog dereverb takes/ --rir room.wav --out-dir clean/ --skip-existing
   epilog dereverb --manifest corpus.csv --jobs 8 --json > results.jsonl
   cat talk.wav | epilog dereverb - --rir room.wav -o - > dry.wav
@@ -53,9 +54,15 @@ Examples:
     options.no_model,
 )
 @section(
+    "Deliver",
+    option("--loudness", type=Loudness(), help="Deliver at this loudness, such as -16, with true peaks under -1 dBTP."),
+    option("--removed", is_flag=True, help="Also write what was taken out, as OUTPUT_STEM.removed.wav."),
+)
+@section(
     "Many files",
     option("--out-dir", type=FILE, metavar="DIR", help="Write here. A file keeps its name, a folder its tree."),
     options.manifest,
+    option("--manifest-out", type=FILE, help="Write the same manifest, naming the outputs."),
     option("--skip-existing", is_flag=True, help="Resume: leave out inputs whose output exists."),
     option("--strict", is_flag=True, help="A warning fails its file: exit 1, and no output for it."),
     options.jobs,

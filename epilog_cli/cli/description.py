@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from epilog_cli.cli.summary import NOISELESS_DB, noise_level, span
-from epilog_cli.jobs.job import Files
+from epilog_cli.jobs.job import Job
 from epilog_cli.system.files import STREAM
 from epilog_cli.system.times import clock
 
@@ -25,16 +25,16 @@ INDENT = 12
 Facts = dict[str, Any]
 
 
-def description(files: Files, facts: Facts, width: int) -> list[str]:
+def description(job: Job, facts: Facts, width: int) -> list[str]:
     rows = {
         "room": [_room(facts)],
         "noise": [_noise(facts)],
         "dereverb": [facts["explanation"]],
-        "stretches": _stretches(facts, has_rirs=bool(files.rirs)),
-        "not used": _unused_rirs(files, facts),
+        "stretches": _stretches(facts, has_rirs=bool(job.rirs)),
+        "not used": _unused_rirs(job, facts),
         "advice": facts["advice"],
     }
-    lines = [f"{'stdin' if files.input == STREAM else files.input}: {_format(facts)}"]
+    lines = [f"{'stdin' if job.input == STREAM else job.input}: {_format(facts)}"]
     for label, texts in rows.items():
         wrapped = (line for text in texts for line in _wrapped(text, max(width - INDENT, 30)))
         lines += [f"  {label if index == 0 else '':{INDENT - 2}}{line}" for index, line in enumerate(wrapped)]
@@ -98,8 +98,8 @@ def _stretches(facts: Facts, *, has_rirs: bool) -> list[str]:
     return lines + [f"and {more} shorter ones, which --json lists"] * (more > 0)
 
 
-def _unused_rirs(files: Files, facts: Facts) -> list[str]:
+def _unused_rirs(job: Job, facts: Facts) -> list[str]:
     """Of several RIRs, those that fit nowhere."""
     used = {part["rir"] for part in facts["stretches"]}
-    names = [str(rir) for rir in files.rirs if str(rir) not in used]
-    return [", ".join(names)] if names and len(files.rirs) > 1 else []
+    names = [str(rir) for rir in job.rirs if str(rir) not in used]
+    return [", ".join(names)] if names and len(job.rirs) > 1 else []

@@ -46,7 +46,7 @@ denoise = option("--denoise", type=float, metavar="DB", help="How far noise may 
 no_model = option("--no-model", "model", flag_value=False, default=None, help="Use no trained weights.")
 
 as_json = option("--json", "as_json", is_flag=True, help="Print one JSON object per input to stdout.")
-manifest = option("--manifest", type=FILE, help="A CSV with the columns input, rir and optionally output.")
+manifest = option("--manifest", type=FILE, help="The inputs as a CSV, NeMo's JSON lines, a wav.scp or a list of paths.")
 jobs = option("-j", "--jobs", type=COUNT, metavar="N", help="Cores to use. Default: up to 2 for a file, 4 for a batch.")
 scheduler = option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files.")
 

@@ -12,8 +12,9 @@ from epilog_cli.cli.bar import progress_bar
 from epilog_cli.cli.console import complain, printable, say, warn, width
 from epilog_cli.cli.totals import Totals
 from epilog_cli.jobs.folders import LeftOut
-from epilog_cli.jobs.job import Files, Options, Outcome
+from epilog_cli.jobs.job import Job, Options, Outcome
 from epilog_cli.jobs.record import record
+from epilog_cli.restore.notices import UNUSED_SETTINGS
 
 
 class Reporter:
@@ -23,7 +24,7 @@ class Reporter:
         self,
         total: int,
         options: Options,
-        show: Callable[[Files, Outcome], None],
+        show: Callable[[Job, Outcome], None],
         *,
         as_json: bool,
         quiet: bool = False,
@@ -64,23 +65,23 @@ class Reporter:
         with self._above_bar():
             click.echo("\n".join(map(printable, lines)))
 
-    def add(self, files: Files, outcome: Outcome) -> None:
+    def add(self, job: Job, outcome: Outcome) -> None:
         self._finished += outcome.status != "skipped"
         self.exit_code = max(self.exit_code, outcome.exit_code)
-        self._totals.add(files, outcome)
+        self._totals.add(job, outcome)
         self.progress(0)
         if not self._writes:  # there the result leads, as it names the file
-            self._show(files, outcome)
-        about_settings = outcome.facts["warnings"][-1] if outcome.facts.get("unused") else None
+            self._show(job, outcome)
+        shared = [notice["text"] for notice in outcome.facts.get("notices", ()) if notice["kind"] == UNUSED_SETTINGS]
         for warning in outcome.warnings:
-            self.warn(warning, gist=about_settings if about_settings and warning.endswith(about_settings) else None)
+            self.warn(warning, gist=next(filter(warning.endswith, shared), None))
         if outcome.error:
             with self._above_bar():
                 complain(outcome.error)
         if self._as_json:
-            self.print([json.dumps(record(files, outcome, self._options.settings, writes=self._writes))])
+            self.print([json.dumps(record(job, outcome, self._options.settings, writes=self._writes))])
         if self._writes:
-            self._show(files, outcome)
+            self._show(job, outcome)
 
     def summarise(self, done: str) -> None:
         """End a batch, of which the good files are `done`. The others are named again, as they have scrolled away."""

@@ -1,16 +1,18 @@
-"""What `dereverb` and `check` do alike: check the options against each other, list the files, and hand them out."""
+"""What `dereverb` and `check` do alike: check the options against each other, list the jobs, and run them."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from epilog_cli.cli.reporter import Reporter
-from epilog_cli.jobs.job import Files, Options, Part
+from epilog_cli.jobs.batch import from_inputs, from_manifest, in_working_order
+from epilog_cli.jobs.folders import LeftOut
+from epilog_cli.jobs.job import Job, Options, RunContext, ShowProgress
 from epilog_cli.jobs.naming import is_folder
+from epilog_cli.jobs.parts import Part
 from epilog_cli.jobs.startup import prepare_process
 from epilog_cli.jobs.tasks import Task
 from epilog_cli.settings.presets import CONFIG_BYTES, load_settings
@@ -19,7 +21,19 @@ from epilog_cli.system.files import STREAM, exists
 from epilog_cli.system.text import read_text
 from epilog_cli.system.workers import default_cores
 
+if TYPE_CHECKING:
+    from epilog_cli.jobs.manifests import Manifest
+
 Conflict = tuple[object, str]  # what is true if the options are wrong, and the message
+
+
+class Listed(NamedTuple):
+    """The `jobs` to do, the files in folders that are `left_out`, and the job of each of a manifest's `rows`."""
+
+    jobs: list[Job]
+    left_out: LeftOut
+    manifest: "Manifest | None" = None
+    rows: Sequence[Job] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +65,10 @@ class Request:
     def is_batch(self) -> bool:
         return len(self.inputs) != 1 or is_folder(self.inputs[0])
 
+    @property
+    def part(self) -> Part | None:
+        return None if self.start is None and self.duration is None else Part(self.start or 0.0, self.duration)
+
     def conflicts(self) -> Iterable[Conflict]:
         stdin = STREAM in self.inputs
         rir_is_pipe = any(path == STREAM or (exists(path) and path.is_fifo()) for path in self.rir)
@@ -70,16 +88,33 @@ class Request:
         ]
 
     def options(self) -> Options:
-        in_part = self.start is not None or self.duration is not None
         return Options(
             settings=load_settings(self.preset, self.config, **self.flags),
             rir_channels=self.rir_channel,
             rir_measurement=self.rir_measurement,
             track=self.track,
-            part=Part(self.start or 0.0, self.duration) if in_part else None,
             strict=self.strict,
             warnings=_config_warnings(self.config),
         )
+
+    def list_jobs(
+        self, rirs: tuple[Path, ...], progress: ShowProgress, *, out_dir: Path | None = None, or_earlier: bool = False
+    ) -> Listed:
+        """--start and --duration hold for every job but a manifest's row that names a part of its own."""
+
+        def with_part(jobs: list[Job]) -> list[Job]:
+            return [job if job.part or not self.part else replace(job, part=self.part) for job in jobs]
+
+        if self.manifest:
+            from epilog_cli.jobs.manifests import read_manifest
+
+            manifest = read_manifest(self.manifest, progress=progress)
+            rows = with_part(from_manifest(manifest, rirs=rirs, out_dir=out_dir, progress=progress))
+            return Listed(in_working_order(rows), LeftOut(), manifest, rows)
+        jobs, left_out = from_inputs(
+            list(self.inputs), rirs=rirs, out_dir=out_dir, or_earlier=or_earlier, progress=progress
+        )
+        return Listed(with_part(jobs), left_out)
 
     def check_rooms(self, rirs: tuple[Path, ...], options: Options) -> None:
         """So that a bad RIR is one error, and not one for each file."""
@@ -89,7 +124,7 @@ class Request:
 
             load_rooms(rirs, options)
 
-    def hand_out(self, task: Task, todo: list[Files], options: Options, reporter: Reporter) -> None:
+    def dispatch(self, task: Task, todo: list[Job], options: Options, reporter: Reporter) -> None:
         """Do `task` for each of `todo`, and tell `reporter`."""
         cores = self.jobs or default_cores(batch=len(todo) > 1)
         if todo and self.scheduler:
@@ -101,13 +136,13 @@ class Request:
 
             outcomes = run_locally(task, todo, options, cores=cores)
         else:
-            here = partial(task, threads=cores, fork=True, on_progress=reporter.progress, on_warning=reporter.warn)
+            context = RunContext(threads=cores, fork=True, on_progress=reporter.progress, on_warning=reporter.warn)
             if todo:
                 prepare_process()
-            outcomes = ((files, here(files, options)) for files in todo)
+            outcomes = ((job, task(job, options, context)) for job in todo)
         with closing(outcomes):
-            for files, outcome in outcomes:
-                reporter.add(files, outcome)
+            for job, outcome in outcomes:
+                reporter.add(job, outcome)
 
 
 def _config_warnings(config: Path | None) -> tuple[str, ...]:

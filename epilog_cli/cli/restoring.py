@@ -1,22 +1,23 @@
 """One run of `epilog dereverb`."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from epilog_cli.cli.bar import planning
+from epilog_cli.cli.bar import checking_progress
 from epilog_cli.cli.console import width
 from epilog_cli.cli.reporter import Reporter
 from epilog_cli.cli.request import Conflict, Request
 from epilog_cli.cli.summary import summary_line
 from epilog_cli.jobs import tasks
-from epilog_cli.jobs.folders import LeftOut
-from epilog_cli.jobs.job import Files, Options, Outcome, Watch
-from epilog_cli.jobs.naming import is_folder, rir_files, with_logs
-from epilog_cli.jobs.plan import from_inputs, from_manifest, make_plan
+from epilog_cli.jobs.batch import check_batch
+from epilog_cli.jobs.job import Job, Options, Outcome, ShowProgress
+from epilog_cli.jobs.naming import is_folder, rir_files, with_side_files
 from epilog_cli.jobs.report_file import ReportFile
 from epilog_cli.plots.formats import plot_format
+from epilog_cli.system.errors import EpilogError
 from epilog_cli.system.extras import require
 from epilog_cli.system.files import STREAM, exists
 from epilog_cli.system.streams import stdout_is_closed
@@ -27,6 +28,9 @@ class Restoring(Request):
     output: Path | None
     out_dir: Path | None
     subtype: str | None
+    loudness: float | None
+    removed: bool
+    manifest_out: Path | None
     force: bool
     skip_existing: bool
     log: Path | None
@@ -55,6 +59,12 @@ class Restoring(Request):
                 f"{self.report}: the report is a web page. Give it a name that ends in .html.",
             ),
             (stdin and not self.output, "stdin (-) has no name to give its output. Pass -o FILE, or -o - for stdout."),
+            (stdout and self.removed, "--removed is written beside the output, and -o - has no place. Pass -o FILE."),
+            (self.manifest_out and not self.manifest, "--manifest-out rewrites a manifest. Pass that as --manifest."),
+            (
+                self.manifest_out and self.part,
+                "--start and --duration would make the rows of --manifest-out untrue. Name the parts in the manifest.",
+            ),
             (self.scheduler and stdout, "a cluster cannot reach pipes. Name files."),
             (stdout and self.as_json, "--json and -o - would both write to stdout. Pass -o FILE."),
             (stdout and stdout_is_closed(), "-o - writes to stdout, which is closed. Pipe it on, or pass -o FILE."),
@@ -62,7 +72,11 @@ class Restoring(Request):
         ]
 
     def options(self) -> Options:
-        return super().options()._replace(subtype=self.subtype, force=self.force, resume=self.skip_existing)
+        return (
+            super()
+            .options()
+            ._replace(subtype=self.subtype, loudness=self.loudness, force=self.force, resume=self.skip_existing)
+        )
 
     def run(self) -> int:
         """Do the work and return the exit code."""
@@ -70,45 +84,70 @@ class Restoring(Request):
             plot_format(self.plot)
             require("matplotlib", extra="plot", purpose="--plot")
         options, rirs = self.options(), rir_files(self.rir)
-        with planning(quiet=self.quiet) as watch:
-            batch, left_out = self._files(rirs, watch)
-            also_read = [path for path in (*rirs, self.config, self.manifest) if path]
-            plan = make_plan(
-                batch, options, also_read=also_read, report=self.report, named_log=bool(self.log), watch=watch
+        with checking_progress(quiet=self.quiet) as progress:
+            listed = self.list_jobs(rirs, progress, out_dir=self.out_dir)
+            batch = check_batch(
+                self._with_outputs(listed.jobs, progress),
+                options,
+                also_read=[path for path in (*rirs, self.config, self.manifest) if path],
+                also_written=[path for path in (self.report, self.manifest_out) if path],
+                named_log=bool(self.log),
+                progress=progress,
             )
-        report = ReportFile(self.report, options) if self.report and plan.todo else None
+        manifest_out = None
+        if self.manifest_out and listed.manifest:
+            from epilog_cli.jobs.manifest_out import ManifestOut
+
+            manifest_out = ManifestOut(self.manifest_out, listed.manifest, listed.rows, options)
+        report = ReportFile(self.report, options) if self.report and batch.todo else None
         if report:
-            options = options._replace(files_in_report=len(plan.todo))
-        if plan.todo:
+            options = options._replace(files_in_report=len(batch.todo))
+        if batch.todo:
             self.check_rooms(rirs, options)
 
-        def show(files: Files, outcome: Outcome) -> None:
-            if outcome.status == "done":
-                reporter.note(summary_line(files, outcome.facts, options.part, width()))
+        def show(job: Job, outcome: Outcome) -> None:
+            if manifest_out:
+                manifest_out.add(job, outcome)
             if report:
-                report.add(files, outcome)
+                report.add(job, outcome)
+            if report and self.is_batch:
+                report.save_if_due()
+            if outcome.status == "done":
+                reporter.note(summary_line(job, outcome.facts, width()))
 
-        with Reporter(len(plan.todo), options, show, as_json=self.as_json, quiet=self.quiet) as reporter:
-            reporter.tell_left_out(left_out)
-            for files in plan.skipped:
-                reporter.add(files, Outcome("skipped"))
-            self.hand_out(tasks.dereverb, plan.todo, options, reporter)
+        with (
+            _saved_if_interrupted(report if self.is_batch else None),
+            Reporter(len(batch.todo), options, show, as_json=self.as_json, quiet=self.quiet) as reporter,
+        ):
+            reporter.tell_left_out(listed.left_out)
+            for job in batch.skipped:
+                reporter.add(job, Outcome("skipped"))
+            self.dispatch(tasks.dereverb, batch.todo, options, reporter)
         if self.is_batch:
             reporter.summarise("done")
-        elif plan.skipped:
-            reporter.note(f"{plan.skipped[0].output}: skipped, as it exists.")
+        elif batch.skipped:
+            reporter.note(f"{batch.skipped[0].output}: skipped, as it exists.")
+        if manifest_out:
+            reporter.note(f"{self.manifest_out}: lists {manifest_out.save():,} of {len(listed.rows):,} rows.")
         if report and (self.is_batch or report.has_sound):
             report.save()
             reporter.note(f"To listen, open {self.report} in a browser.")
         return min(reporter.exit_code, 1) if self.is_batch else reporter.exit_code
 
-    def _files(self, rirs: tuple[Path, ...], watch: Watch) -> tuple[list[Files], LeftOut]:
-        """The files of each job, and those of a folder that get none."""
-        if self.manifest:
-            batch = from_manifest(self.manifest, rirs=rirs, out_dir=self.out_dir, needs_rir=not rirs, watch=watch)
-            left_out = LeftOut()
-        else:
-            batch, left_out = from_inputs(list(self.inputs), rirs=rirs, out_dir=self.out_dir, watch=watch)
+    def _with_outputs(self, jobs: list[Job], progress: ShowProgress) -> list[Job]:
+        """The `jobs` with all the files that the options ask them to write."""
         if not self.is_batch:
-            batch = [replace(batch[0], output=self.output or batch[0].output, log=self.log, plot=self.plot)]
-        return batch if self.log or self.no_log else with_logs(batch, watch), left_out
+            jobs = [replace(jobs[0], output=self.output or jobs[0].output, log=self.log, plot=self.plot)]
+        return with_side_files(jobs, log=not (self.log or self.no_log), removed=self.removed, progress=progress)
+
+
+@contextmanager
+def _saved_if_interrupted(report: ReportFile | None) -> Iterator[None]:
+    """So that a resumed run finds the warnings of the files that it skips. A failure to save hides no other error."""
+    try:
+        yield
+    except BaseException:
+        if report and report.has_unsaved_work:
+            with suppress(EpilogError):
+                report.save()
+        raise

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from epilog_cli.jobs.job import Files, Part
+from epilog_cli.jobs.job import Job
 from epilog_cli.system.files import STREAM
 from epilog_cli.system.times import clock
 
@@ -16,13 +16,15 @@ BRIEFLY = {
 }
 
 
-def summary_line(files: Files, facts: dict[str, Any], part: Part | None, width: int) -> str:
-    """The fullest line that fits `width`. The name, the outcome and any merging of channels are never left out."""
-    name = "stdout" if files.output == STREAM else files.output
-    times = [span(facts["start"], facts["start"] + facts["seconds"])] if part else []
+def summary_line(job: Job, facts: dict[str, Any], width: int) -> str:
+    """The fullest line that fits `width`. The name, the outcome, any merging and a set loudness are never left out."""
+    name = "stdout" if job.output == STREAM else job.output
+    times = [span(facts["start"], facts["start"] + facts["seconds"])] if job.part else []
     full, brief = facts["explanation"], "; ".join([BRIEFLY[facts["mode"]], *_merging(facts["merged"])])
     noise = [] if facts["snr_db"] is None or facts["snr_db"] > NOISELESS_DB else [f"noise {noise_level(facts)}"]
-    speed = [] if part else [f"{facts['speed']:.{int(facts['speed'] < 10)}f}x real time"]  # a part's says little
+    speed = [] if job.part else [f"{facts['speed']:.{int(facts['speed'] < 10)}f}x real time"]  # a part's says little
+    if facts["loudness_lufs"] is not None:
+        full, brief = (f"{text}; {facts['loudness_lufs']:.1f} LUFS" for text in (full, brief))
     choices = ([*times, full, *noise, *speed], [*times, full, *speed], [*times, brief, *speed], [brief])
     lines = [f"{name}: {'; '.join(parts)}" for parts in choices]
     return next((line for line in lines if len(line) <= width), lines[-1])

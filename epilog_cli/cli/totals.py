@@ -4,7 +4,7 @@ import re
 import textwrap
 from collections import Counter
 
-from epilog_cli.jobs.job import Files, Outcome
+from epilog_cli.jobs.job import Job, Outcome
 
 MOST_NAMED = 25  # of the failed files, and of those with warnings
 LEAST_CAUSE = 24  # characters of a cause are shown, however narrow the terminal
@@ -19,13 +19,13 @@ class Totals:
     def has_doubts(self) -> bool:
         return any(self._named.values())
 
-    def add(self, files: Files, outcome: Outcome) -> None:
+    def add(self, job: Job, outcome: Outcome) -> None:
         kind = "warned" if outcome.status == "done" and outcome.warnings else outcome.status
         self._counts[kind] += 1
         if outcome.status == "done":
             self._modes[outcome.facts["mode"]] += 1
         if kind in self._named:
-            self._named[kind].append((str(files.input), _cause(files, outcome)))
+            self._named[kind].append((str(job.input), _cause(job, outcome)))
 
     def lines(self, done: str, width: int) -> list[str]:
         words = {"done": done, "warned": f"{done} with warnings", "skipped": "skipped", "failed": "failed"}
@@ -39,9 +39,9 @@ class Totals:
         return lines
 
 
-def _cause(files: Files, outcome: Outcome) -> str:
+def _cause(job: Job, outcome: Outcome) -> str:
     """The first sentence of the error or of a warning, without the file's name. The file's own warnings go first."""
-    name = f"{files.input}: "
+    name = f"{job.input}: "
     warnings = sorted(outcome.warnings, key=lambda warning: not warning.startswith(name))
     message = warnings[0] if warnings else outcome.error or ""
     return re.split(r"\.(?: |$)", message.removeprefix(name))[0]

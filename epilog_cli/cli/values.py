@@ -1,17 +1,16 @@
 """The kinds of value that options take."""
 
-import re
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from epilog_cli.jobs.parts import parse_time
 from epilog_cli.system.files import STREAM
 
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
-
-CLOCK = re.compile(r"(?:(?:([0-9]{1,4}):)?([0-9]{1,6}):)?([0-9]{1,9}(?:\.[0-9]*)?|\.[0-9]+)")
 
 
 class FileName(click.ParamType):
@@ -46,11 +45,24 @@ class Time(click.ParamType):
     name = "time"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        match = CLOCK.fullmatch(value.strip())
-        numbers = [float(number) for number in match.groups() if number] if match else []
-        if not numbers or max(numbers[1:], default=0) >= 60:
+        seconds = parse_time(value)
+        if seconds is None:
             self.fail(f"{value!r} is not a time. Give seconds or [h:]m:s, as in 90, 1:30 or 1:02:30.5.", param, ctx)
-        return sum(number * 60**place for place, number in enumerate(reversed(numbers)))
+        return seconds
+
+
+class Loudness(click.ParamType):
+    """A target in LUFS. Below the range it would near the meter's gate, and above it no speech can be limited."""
+
+    name = "lufs"
+    LOWEST, HIGHEST = -60, -5
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = value.replace("\N{MINUS SIGN}", "-").lower().removesuffix("lufs")
+        with suppress(ValueError):
+            if self.LOWEST <= float(number) <= self.HIGHEST:
+                return float(number)
+        self.fail(f"{value!r} is not from {self.LOWEST} to {self.HIGHEST} LUFS. Give a target such as -16.", param, ctx)
 
 
 def complete_preset(ctx: click.Context, param: click.Parameter, incomplete: str) -> list[str]:

@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from epilog_cli.jobs.job import Watch
+from epilog_cli.jobs.job import ShowProgress
 from epilog_cli.jobs.log import is_log
-from epilog_cli.jobs.naming import MARK, audio_files
+from epilog_cli.jobs.naming import MARK, REMOVED, audio_files
 
 LOG_DELAY_SECONDS = 60  # a log is written right after its audio, so a file that is older by more is not that audio
 MOST_NAMED = 5
@@ -36,14 +36,18 @@ class LeftOut:
         return [f"{_some(paths)}: {reason}. To take it, name it as an input." for paths, reason in reasons if paths]
 
 
-def recordings(folder: Path, left_out: LeftOut, *, but: list[Path], or_earlier: bool, watch: Watch) -> list[Path]:
+def recordings(
+    folder: Path, left_out: LeftOut, *, but: list[Path], or_earlier: bool, progress: ShowProgress
+) -> list[Path]:
     """The audio files in `folder`, `but` for some. Earlier outputs and pipes are added to `left_out` instead.
 
     With `or_earlier`, the earlier outputs of a folder that holds nothing else are taken.
     """
     inside = list(audio_files(folder, leave_out=but, on_pipe=left_out.pipes.append))
     marked = [path for path in inside if path.stem.endswith(MARK)]
-    logged = _logged(watch(inside, "sorting the folder's files")).difference(marked)
+    logged = _logged(progress(inside, "sorting the folder's files")).difference(marked)
+    outputs = {name for path in (*marked, *logged) for name in (str(path), str(path.with_suffix("")))}
+    marked += [path for path in inside if path.name.endswith(REMOVED) and _is_removed_sound(path, outputs)]
     if or_earlier and len(marked) + len(logged) == len(inside):
         return inside
     left_out.marked += marked
@@ -55,6 +59,12 @@ def recordings(folder: Path, left_out: LeftOut, *, but: list[Path], or_earlier: 
 def is_earlier_output(path: Path) -> bool:
     """By its name, or by epilog's log beside it."""
     return path.stem.endswith(MARK) or bool(_logged([path]))
+
+
+def _is_removed_sound(path: Path, outputs: set[str]) -> bool:
+    """Whether --removed wrote `path`, given the names of the earlier `outputs` with and without their extensions."""
+    stem = str(path).removesuffix(REMOVED)
+    return stem.endswith(MARK) or stem in outputs
 
 
 def _logged(paths: Iterable[Path]) -> set[Path]:

@@ -1,94 +1,105 @@
-"""One recording's work and what came of it. Both travel between processes and machines."""
+"""A job is the work on one recording. These records describe it and its outcome, and travel between processes."""
 
 import os
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from epilog_cli.jobs.parts import Part
 from epilog_cli.settings.schema import Settings
 from epilog_cli.system.errors import EpilogError
 
 if TYPE_CHECKING:
     from epilog_cli.page import Excerpt
 
-Watch = Callable[[Collection[Any], str], Iterable[Any]]  # gives the items back, and may show what is being done to them
+ShowProgress = Callable[[Collection[Any], str], Iterable[Any]]  # yields the items, and may show a bar with that label
 
 
-def unwatched(items: Collection[Any], doing: str) -> Iterable[Any]:
+def no_progress(items: Collection[Any], label: str) -> Iterable[Any]:
     return items
 
 
 @dataclass(frozen=True)
-class Files:
+class Job:
+    """The files that a job reads and writes, and the `part` of the input if it does not take the whole.
+
+    For a row of a manifest, `origin` is the place as in "corpus.csv, line 7", and `warnings` are about that row.
+    """
+
     input: Path
     rirs: tuple[Path, ...]
     output: Path
     log: Path | None = None
     plot: Path | None = None
+    removed: Path | None = None
+    part: Part | None = None
+    origin: str | None = field(default=None, compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def written(self) -> list[Path]:
-        return [path for path in (self.output, self.log, self.plot) if path]
+        return [path for path in (self.output, self.removed, self.log, self.plot) if path]
 
-
-class Part(NamedTuple):
-    """Of a recording, in seconds. Without a `duration` it lasts to the end."""
-
-    start: float
-    duration: float | None
+    def with_origin(self, message: str) -> str:
+        return f"{message} It is named in {self.origin}." if self.origin else message
 
 
 class Options(NamedTuple):
-    """What all files of a run have in common."""
+    """What all jobs of a run have in common."""
 
     settings: Settings
     rir_channels: tuple[int, ...] | None = None
     rir_measurement: int | None = None
     subtype: str | None = None
+    loudness: float | None = None  # LUFS
     force: bool = False
     resume: bool = False  # a log that an interrupted run left may be replaced
     track: int | None = None
-    part: Part | None = None
     strict: bool = False
     files_in_report: int = 0  # the more there are, the shorter each one's excerpts; 0 for no report
-    warnings: tuple[str, ...] = ()  # about the run, and so about each of its files
+    warnings: tuple[str, ...] = ()  # about the run, and so about each of its jobs
+
+
+class RunContext(NamedTuple):
+    """The cores that a job may use, as `threads` or with `fork` as processes, and who is told of it while it runs.
+
+    `on_warning` gets the warnings that are known before the work starts. The outcome has them too.
+    """
+
+    threads: int = 1
+    fork: bool = False
+    on_progress: Callable[[float], None] | None = None
+    on_warning: Callable[[str], None] | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """How a job ended. `facts` are its keys in `--json`, and are empty unless the recording was analysed."""
+
     status: str  # "done", "skipped" or "failed"
     warnings: tuple[str, ...] = ()
-    facts: dict[str, Any] = field(default_factory=dict)  # JSON-safe, once the recording was heard
+    facts: dict[str, Any] = field(default_factory=dict)
     error: str | None = None
     exit_code: int = 0
     excerpts: tuple["Excerpt", ...] = ()
 
 
-def judged(outcome: Outcome, name: str, options: Options) -> Outcome:
-    """`outcome`, or under --strict its failure if it has warnings. The facts stay, as they show what went wrong."""
-    if not (options.strict and outcome.warnings):
-        return outcome
-    count = "a warning" if len(outcome.warnings) == 1 else f"{len(outcome.warnings)} warnings"
-    error = f"{name}: has {count}, which --strict does not allow. Mend the cause, or leave --strict out."
-    return replace(outcome, status="failed", error=error, exit_code=1)
-
-
-def failure(files: Files, error: Exception) -> Outcome:
-    """The outcome of a job that raised `error`. Even a fault of epilog's own must not stop the rest of a batch."""
+def failure(job: Job, error: Exception) -> Outcome:
+    """The outcome of a job that raised `error`. Even a bug in epilog must not stop the rest of a batch."""
     if os.environ.get("EPILOG_DEBUG") == "1":
         import traceback
 
         traceback.print_exception(error)
     if isinstance(error, EpilogError):
-        return Outcome("failed", error=str(error), exit_code=error.exit_code)
+        return Outcome("failed", error=job.with_origin(str(error)), exit_code=error.exit_code)
     if isinstance(error, MemoryError):
         cause = "out of memory. Lower --jobs, or close other programs."
     else:
         cause = f"unexpected {type(error).__name__}: {error}. Run with EPILOG_DEBUG=1 to see where."
-    return Outcome("failed", error=f"{files.input}: {cause}", exit_code=1)
+    return Outcome("failed", error=job.with_origin(f"{job.input}: {cause}"), exit_code=1)
 
 
-def worker_lost(files: Files) -> Outcome:
+def worker_lost(job: Job) -> Outcome:
     cause = "every worker that took it on was killed, perhaps for lack of memory. Try this file on its own."
-    return Outcome("failed", error=f"{files.input}: {cause}", exit_code=1)
+    return Outcome("failed", error=job.with_origin(f"{job.input}: {cause}"), exit_code=1)

@@ -1,4 +1,4 @@
-"""What a recording will ask of the machine, foreseen from its header and the settings."""
+"""Estimate a job's memory from the recording's header and the settings, and refuse what cannot work."""
 
 import math
 from collections.abc import Sequence
@@ -15,14 +15,14 @@ GB = 1e9
 SURPRISING_BYTES = 1 * GB  # no other preset takes this much for a stereo file of any length
 LONGEST_PERIOD_SECONDS = 60  # a block is padded to a length that every window divides
 
-# Bytes of peak memory for each frame that is held at once, as measured.
-PAPER_FRAME, PAPER_WINDOW = 45, 44  # the second for each window that covers the frame
-BLOCK_FRAME = 300
+# Bytes of peak memory for each sample that is held at once, as measured.
+PAPER_SAMPLE, PAPER_WINDOW = 45, 44  # the second for each window that covers the sample
+BLOCK_SAMPLE = 300
 CHANNEL, MERGED_CHANNEL = 20, 60
 
 
 def check_limits(source: Source, rooms: Sequence[Room], settings: Settings) -> list[str]:
-    """Refuse what cannot work, and give warnings about what only just might."""
+    """Raise an error if the job cannot fit in memory, and return a warning if it takes surprisingly much."""
     is_paper = settings.setup == "paper"
     if rooms and not is_paper:
         _check_windows(source.rate, settings)
@@ -41,11 +41,11 @@ def check_limits(source: Source, rooms: Sequence[Room], settings: Settings) -> l
 
 
 def bytes_needed(source: Source, settings: Settings, *, merged: bool) -> float:
-    """On one core. The channels may be `merged` into one."""
+    """The peak memory on one core. It is higher if the channels are `merged` into one."""
     if settings.setup == "paper":
-        return source.frames * (PAPER_FRAME + PAPER_WINDOW / (1 - settings.overlap) + CHANNEL * source.channels)
-    frames = min(source.frames, (block_seconds(source.rate) + 2 * CONTEXT_SECONDS) * source.rate)
-    return frames * (BLOCK_FRAME + (MERGED_CHANNEL if merged else CHANNEL) * source.channels)
+        return source.frames * (PAPER_SAMPLE + PAPER_WINDOW / (1 - settings.overlap) + CHANNEL * source.channels)
+    held = min(source.frames, (block_seconds(source.rate) + 2 * CONTEXT_SECONDS) * source.rate)
+    return held * (BLOCK_SAMPLE + (MERGED_CHANNEL if merged else CHANNEL) * source.channels)
 
 
 def _check_windows(rate: int, settings: Settings) -> None:

@@ -1,10 +1,10 @@
-"""A batch on this machine's cores."""
+"""Run a batch on this machine's cores, one job at a time in each worker process."""
 
 from collections import Counter, deque
 from collections.abc import Generator
 from functools import partial
 
-from epilog_cli.jobs.job import Files, Options, Outcome, worker_lost
+from epilog_cli.jobs.job import Job, Options, Outcome, RunContext, worker_lost
 from epilog_cli.jobs.startup import prepare_process
 from epilog_cli.jobs.tasks import Task
 from epilog_cli.system.workers import Worker, WorkerLostError, ready
@@ -12,33 +12,33 @@ from epilog_cli.system.workers import Worker, WorkerLostError, ready
 ATTEMPTS = 2
 
 
-def run_locally(task: Task, batch: list[Files], options: Options, *, cores: int) -> Generator[tuple[Files, Outcome]]:
+def run_locally(task: Task, batch: list[Job], options: Options, *, cores: int) -> Generator[tuple[Job, Outcome]]:
     """Each job with its outcome, as they finish. Closing the generator stops the workers."""
     count = min(cores, len(batch))
-    work = partial(_process, task, options, cores // count)
-    waiting, attempts = deque(batch), Counter[Files]()
-    busy: dict[Worker, Files] = {}
+    work = partial(_run_in_worker, task, options, cores // count)
+    waiting, attempts = deque(batch), Counter[Job]()
+    busy: dict[Worker, Job] = {}
 
-    def hand_out(worker: Worker) -> None:
+    def dispatch(worker: Worker) -> None:
         busy[worker] = waiting.popleft()
         worker.start(work, busy[worker])
 
     try:
         while waiting or busy:
             while waiting and len(busy) < count:
-                hand_out(Worker())
+                dispatch(Worker())
             for worker in ready(busy):
-                files, outcome = busy[worker], _outcome(worker)
+                job, outcome = busy[worker], _outcome(worker)
                 if outcome and waiting:
-                    hand_out(worker)
+                    dispatch(worker)
                 else:
                     worker.stop()
                     del busy[worker]
-                attempts[files] += 1
-                if outcome or attempts[files] == ATTEMPTS:
-                    yield files, outcome or worker_lost(files)
+                attempts[job] += 1
+                if outcome or attempts[job] == ATTEMPTS:
+                    yield job, outcome or worker_lost(job)
                 else:
-                    waiting.append(files)
+                    waiting.append(job)
     finally:
         for worker in busy:
             worker.stop()
@@ -51,6 +51,6 @@ def _outcome(worker: Worker) -> Outcome | None:
         return None
 
 
-def _process(task: Task, options: Options, threads: int, files: Files) -> Outcome:
+def _run_in_worker(task: Task, options: Options, threads: int, job: Job) -> Outcome:
     prepare_process()
-    return task(files, options, threads=threads)
+    return task(job, options, RunContext(threads))

@@ -50,9 +50,9 @@ def extract_file(source: Path, played_file: Path, output: Path, *, drift: float 
 
     live = np.delete(found.rir, found.deaf, axis=1)
     ratio = min(peak_to_noise(channel**2, recording.rate) for channel in live.T)
-    doubts = [f"{source}: {doubt}" for doubt in _doubts(recording, found, ratio)]
+    faults = [f"{source}: {fault}" for fault in _faults(recording, found, ratio)]
     write_audio(output, found.rir / max(1, np.abs(found.rir).max()), recording.rate, subtype="FLOAT", force=force)
-    return Measurement(found, recording.rate, ratio, recording.warnings + played.warnings + played_warnings + doubts)
+    return Measurement(found, recording.rate, ratio, recording.warnings + played.warnings + played_warnings + faults)
 
 
 def inspect_file(
@@ -96,7 +96,7 @@ def _one_signal(played: Sound, path: Path) -> tuple[np.ndarray, list[str]]:
     return played.samples[:, loudest], [warning] if unrelated.max() > 0.01 * energies[loudest] else []
 
 
-def _doubts(recording: Sound, found: Extraction, ratio: float) -> list[str]:
+def _faults(recording: Sound, found: Extraction, ratio: float) -> list[str]:
     """What is wrong with a measurement, and how to mend it."""
     low, high = found.band
     deaf = ", ".join(str(channel + 1) for channel in found.deaf)

@@ -7,36 +7,44 @@ from dataclasses import replace
 from pathlib import Path
 
 from epilog_cli.audio.formats import AUDIO_EXTENSIONS, LOSSLESS
-from epilog_cli.jobs.job import Files, Watch
+from epilog_cli.jobs.job import Job, ShowProgress
+from epilog_cli.jobs.parts import Part
 from epilog_cli.system.errors import InputError
 from epilog_cli.system.files import STREAM, exists, identity
 
 MARK = ".dereverb"
+REMOVED = ".removed.wav"
 
 
-def output_name(source: Path, out_dir: Path | None, *, root: Path | None = None) -> Path:
+def output_name(source: Path, out_dir: Path | None, *, root: Path | None = None, part: Part | None = None) -> Path:
     """`in.dereverb.wav` beside `source`, or its own name in `out_dir`, there with its folders below `root`.
 
-    A lossless container stays, and all else becomes WAV. An unknown extension is part of the name: `take.001`.
+    A lossless container stays, and all else becomes WAV. An unknown extension is part of the name: `take.001`. A `part`
+    adds its times.
     """
     extension = source.suffix if source.suffix.lower() in LOSSLESS else ".wav"
     stem = source.stem if source.suffix.lower() in AUDIO_EXTENSIONS else source.name
+    stem += f"_{part.label}" if part and part != (0, None) else ""
     if out_dir is None:
         return source.parent / f"{stem}{MARK}{extension}"
-    return out_dir / (source.parent.relative_to(root) if root else "") / f"{stem}{extension}"
+    return (out_dir / source.parent.relative_to(root) if root else out_dir) / f"{stem}{extension}"
 
 
-def with_logs(batch: list[Files], watch: Watch) -> list[Files]:
-    """Give `x.wav` the log `x.csv`, or `x.wav.csv` where there is an `x.flac` too."""
-    stems = Counter(files.output.with_suffix("") for files in batch)
+def with_side_files(batch: list[Job], *, log: bool, removed: bool, progress: ShowProgress) -> list[Job]:
+    """Give `x.wav` the `log` `x.csv` and the `removed` sound `x.removed.wav`.
 
-    def log_name(output: Path) -> Path:
-        return output.with_suffix(".csv" if stems[output.with_suffix("")] == 1 else f"{output.suffix}.csv")
+    Where there is an `x.flac` too, they are `x.wav.csv` and `x.wav.removed.wav`.
+    """
+    stems = Counter(str(job.output).removesuffix(job.output.suffix) for job in batch)
 
-    return [
-        files if files.output == STREAM else replace(files, log=log_name(files.output))
-        for files in watch(batch, "naming the logs")
-    ]
+    def named(job: Job) -> Job:
+        stem = str(job.output).removesuffix(job.output.suffix)
+        stem = stem if stems[stem] == 1 else str(job.output)
+        return replace(
+            job, log=Path(f"{stem}.csv") if log else job.log, removed=Path(stem + REMOVED) if removed else None
+        )
+
+    return [job if job.output == STREAM else named(job) for job in progress(batch, "naming the files to write")]
 
 
 def is_folder(path: Path) -> bool:

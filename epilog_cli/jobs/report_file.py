@@ -1,33 +1,46 @@
-"""The file of `--report`. Whether it can be written is known before the work starts."""
+"""The file of `--report`."""
 
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from epilog_cli.jobs.job import Files, Options, Outcome
+from epilog_cli.jobs.job import Job, Options, Outcome
 from epilog_cli.jobs.record import record
 from epilog_cli.jobs.startup import prepare_process
 from epilog_cli.system.files import STREAM, atomic, check_outputs, nearest_folder, temporary_file, writing
 
+SAVE_SECONDS = 60  # a batch that is killed loses the outcomes of at most this long
+
 
 class ReportFile:
-    """A run that resumes replaces an earlier report, but no other page."""
+    """Whether `path` can be written is checked at once.
+
+    A run that resumes adds to an earlier report, and replaces no other page.
+    """
 
     def __init__(self, path: Path, options: Options) -> None:
         prepare_process()
         from epilog_cli.page import Page, is_page
 
-        self._path, self._settings, self._page = path, options.settings, Page()
-        self._force = options.force or (options.resume and is_page(path))
+        resumed = options.resume and is_page(path)
+        self._path, self._settings, self._force = path, options.settings, options.force or resumed
         check_outputs([path], protected=[], force=self._force)
         with writing(path), ExitStack() as stack:
             temporary_file(stack, nearest_folder(path))
-        self.has_sound = False
+        self._page, self._saved_at = Page(path if resumed else None), time.monotonic()
+        self.has_sound = self.has_unsaved_work = False
 
-    def add(self, files: Files, outcome: Outcome) -> None:
-        piped = {name: word for name, word in (("input", "stdin"), ("output", "stdout")) if vars(files)[name] == STREAM}
-        self._page.add(record(files, outcome, self._settings) | piped, outcome.excerpts)
+    def add(self, job: Job, outcome: Outcome) -> None:
+        piped = {name: word for name, word in (("input", "stdin"), ("output", "stdout")) if vars(job)[name] == STREAM}
+        self._page.add(record(job, outcome, self._settings) | piped, outcome.excerpts)
         self.has_sound |= bool(outcome.excerpts)
+        self.has_unsaved_work |= outcome.status != "skipped"
+
+    def save_if_due(self) -> None:
+        if self.has_unsaved_work and time.monotonic() - self._saved_at >= SAVE_SECONDS:
+            self.save()
 
     def save(self) -> None:
         with atomic(self._path, force=self._force) as draft:
             self._page.save(draft)
+        self._force, self._saved_at, self.has_unsaved_work = True, time.monotonic(), False

@@ -1,4 +1,4 @@
-"""RIR files as rooms, kept with their analysis for the next files of a batch."""
+"""Load RIR files, and cache them with their analysis for the next jobs of a batch."""
 
 import functools
 import threading
@@ -9,18 +9,24 @@ from epilog_cli.jobs.job import Options
 from epilog_cli.jobs.naming import is_folder
 from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.system.errors import InputError, about
-from epilog_cli.system.files import exists, identity
+from epilog_cli.system.files import STREAM, exists, identity
 
 SETS_KEPT = 4  # each holds all the RIRs of a recording, however many
 
 
 def load_rooms(paths: tuple[Path, ...], options: Options) -> tuple[list[Room], list[str]]:
-    """The rooms, and warnings about their files. A cluster's workers outlive edits to those, and run threads."""
-    key = (*map(_version, paths), threading.get_ident())
+    """The RIRs, and warnings about their files.
+
+    A cluster's worker lives long and runs threads, so the cache is by each file's version and by thread.
+    """
+    key = (*map(file_version, paths), threading.get_ident())
     return _load(paths, options.rir_channels, options.rir_measurement, key)
 
 
-def _version(path: Path) -> object:
+def file_version(path: Path) -> object:
+    """A key that changes when the file does. That of a pipe equals no other."""
+    if path == STREAM:
+        return object()
     status = path.stat() if exists(path) and path.is_file() else None
     return (identity(path), status.st_size, status.st_mtime_ns) if status else object()
 

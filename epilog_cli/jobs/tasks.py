@@ -1,25 +1,44 @@
-"""What a runner can do with a recording, under the names that Dask's dashboard shows.
+"""The two things that can be done with a job, under the names that Dask's dashboard shows.
 
-Only a process that does the work has to import the engine.
+Each returns a failure instead of raising it, and imports the signal processing only in the process that does the work.
 """
 
 from collections.abc import Callable
-from typing import Any
+from contextlib import ExitStack
+from dataclasses import replace
 
-from epilog_cli.jobs.job import Files, Options, Outcome
+from epilog_cli.jobs.job import Job, Options, Outcome, RunContext, failure
+from epilog_cli.system.files import STREAM
 
-Task = Callable[..., Outcome]  # takes files, options, and the fields of `Means`
-
-
-def dereverb(files: Files, options: Options, **means: Any) -> Outcome:
-    from epilog_cli.jobs.intake import Means
-    from epilog_cli.jobs.process import process
-
-    return process(files, options, Means(**means))
+Task = Callable[[Job, Options, RunContext], Outcome]
 
 
-def check(files: Files, options: Options, **means: Any) -> Outcome:
-    from epilog_cli.jobs.intake import Means
-    from epilog_cli.jobs.survey import survey
+def dereverb(job: Job, options: Options, context: RunContext) -> Outcome:
+    from epilog_cli.jobs.dereverb import dereverb_file
 
-    return survey(files, options, Means(**means))
+    return _run(dereverb_file, job, options, context)
+
+
+def check(job: Job, options: Options, context: RunContext) -> Outcome:
+    from epilog_cli.jobs.check import check_file
+
+    return _run(check_file, job, options, context)
+
+
+def _run(
+    work: Callable[[Job, Options, RunContext, ExitStack], Outcome], job: Job, options: Options, context: RunContext
+) -> Outcome:
+    """Under --strict a warning fails the job. Its facts stay, as they show what went wrong."""
+    try:
+        with ExitStack() as stack:
+            outcome = work(job, options, context, stack)
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        return failure(job, error)
+    if not (options.strict and outcome.warnings):
+        return outcome
+    name = "stdin" if job.input == STREAM else job.input
+    count = "a warning" if len(outcome.warnings) == 1 else f"{len(outcome.warnings)} warnings"
+    message = f"{name}: has {count}, which --strict does not allow. Mend the cause, or leave --strict out."
+    return replace(outcome, status="failed", error=job.with_origin(message), exit_code=1)

@@ -34,7 +34,12 @@ def test_it_says_which_rir_fits_where_as_dereverb_then_does():
     assert [line.split(": ")[1] for line in lines if " fits" in line] == ["seats/left.wav fits", "seats/right.wav fits"]
     assert "  not used  seats/hall.wav" in lines
     (foreseen,), (done,) = (records(command(*arguments, "--json").stdout) for command in (check, dereverb))
-    assert set(done) - set(foreseen) == {"output", "log", "plot", "container", "subtype", "iterations", "gain_db"}
+    assert set(done) - set(foreseen) == {"output", "removed", "log", "plot", "container", "subtype", "iterations"} | {
+        "gain_db",
+        "loudness_lufs",
+        "true_peak_db",
+        "limited_db",
+    }
     assert all(foreseen[key] == done[key] for key in foreseen.keys() - {"elapsed", "speed"})
 
 

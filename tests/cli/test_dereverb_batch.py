@@ -99,14 +99,14 @@ def test_strict_fails_only_the_files_with_a_warning(cores):
 def test_a_long_manifest_shows_that_it_is_being_checked(monkeypatch, command):
     monkeypatch.setattr("epilog_cli.cli.bar.MANY", 3)
     Path("m.csv").write_text("input,rir\nin/a.wav,\nin/b.flac,\nin/day 2/a.WAV,\n")
-    assert command("--manifest", "m.csv").stderr.startswith("Reading the manifest's rows: 3 ...")
+    assert command("--manifest", "m.csv").stderr.startswith("Reading the manifest's lines: 4 ...")
 
 
 def test_a_fault_of_our_own_does_not_stop_the_rest_either(monkeypatch):
     def exhausted(*_, **__):
         raise MemoryError
 
-    monkeypatch.setattr("epilog_cli.jobs.process.restore", exhausted)
+    monkeypatch.setattr("epilog_cli.jobs.dereverb.restore", exhausted)
     assert dereverb("in", code=1).stderr.count("out of memory. Lower") == 3
 
 

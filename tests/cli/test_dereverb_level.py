@@ -1,10 +1,14 @@
 """The output's level: what keeps it from clipping, `--loudness` and `--removed`."""
 
+import re
+import struct
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scenes
 import soundfile
-from recordings import dereverb, records, save
+from recordings import chunk, chunks_of, dereverb, ffmpeg, listing, needs_ffmpeg, records, save, wav
 
 WET = scenes.record(scenes.speech(), scenes.room())
 
@@ -33,3 +37,88 @@ def test_a_mix_of_floats_above_full_scale_has_one_gain_and_a_warning(mix):
     np.testing.assert_allclose(read("mixed.wav"), expected, atol=1e-6)
     assert np.abs(expected).max() == pytest.approx(0.99)
     assert f"{-mixed['gain_db']:.1f} dB quieter" in mixed["warnings"][0]
+
+
+def ebur128(name):
+    """The integrated loudness and the true peak, as ffmpeg reads them."""
+    meter = "ebur128=peak=true:metadata=1,ametadata=print:file=-"
+    text = ffmpeg("-i", name, "-vn", "-af", meter, "-f", "null", "-").decode()
+    loudness, peak = (float(re.findall(rf"r128\.{key}=(.*)", text)[-1]) for key in ("I", "true_peak"))
+    return loudness, 20 * np.log10(peak)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("name", ["x.wav", "x.mp3", "x.opus", "x.ogg", "x.mp4"])
+def test_the_output_has_the_loudness_and_the_peaks_that_ffmpeg_measures(name):
+    sound = save("wide.wav", 0.1 * scenes.speech(44_100), 44_100, subtype="PCM_24")
+    ffmpeg("-f", "lavfi", "-i", "testsrc=size=32x24:duration=4", "-i", sound, "-c:a", "copy", "in.mov")
+    record = run("in.mov", "-o", name, "--loudness", -13, "--mix", 0)
+    loudness, peak = ebur128(name)
+    assert loudness == pytest.approx(-13, abs=0.3) and -4 < peak <= -1 and record["limited_db"] > 1
+    assert (record["loudness_lufs"], record["true_peak_db"]) == pytest.approx((loudness, peak), abs=0.2)
+
+
+@needs_ffmpeg
+def test_surround_sound_is_weighted_by_its_layout():
+    ffmpeg("-i", "in.wav", "-t", 2, "-af", "pan=5.1|c2=0.3*c0|c3=c0|c4=c0", "six.wav")
+    run("six.wav", "-o", "x.wav", "--loudness", -26, "--mix", 0)
+    assert ebur128("x.wav")[0] == pytest.approx(-26, abs=0.3)
+
+
+def test_without_a_peak_to_limit_the_loudness_is_one_gain():
+    run("in.wav", "-o", "plain.wav", "--subtype", "FLOAT")
+    record = run("in.wav", "-o", "x.wav", "--subtype", "FLOAT", "--loudness", -35)
+    np.testing.assert_allclose(read("x.wav"), read("plain.wav") * 10 ** (record["gain_db"] / 20), atol=1e-7)
+    assert (record["loudness_lufs"], record["limited_db"], record["warnings"]) == (-35, 0, [])
+
+
+def test_heavy_limiting_and_a_target_out_of_reach_get_warnings():
+    knocked = WET.copy()
+    knocked[3 * scenes.RATE] = 0.9
+    record = run(save("knock.wav", knocked), "-o", "x.wav", "--loudness", -20, "--mix", 0, "--start", 1)
+    (notice,) = record["notices"]
+    assert record["warnings"] == [f"knock.wav: {notice['text']}"] and f"{record['limited_db']:.1f} dB" in notice["text"]
+    np.testing.assert_allclose(notice["times"], [(3, 3)], atol=0.05)
+    assert "LUFS, not -5" in run("in.wav", "-o", "y.wav", "--loudness", -5)["warnings"][-1]
+
+
+def test_silence_is_refused_and_nothing_is_written():
+    record = run(save("none.wav", 0 * WET), "--loudness", -16, "--removed", code=1)
+    assert record["error"].startswith("none.wav: is silent") and listing() == ["in.wav", "none.wav"]
+
+
+@pytest.mark.parametrize("words", ["--loudness 16", "--loudness nan", "--loudness loud", "--removed -o -"])
+def test_what_cannot_be_delivered_is_refused_at_once(words):
+    assert words.split()[0] in dereverb("in.wav", *words.split(), code=2).stderr
+
+
+@pytest.mark.parametrize("options", [[], ["--loudness", -12], ["--mix", 0.5, "--subtype", "PCM_U8"]])
+def test_the_output_and_what_was_removed_add_up_to_the_input_at_its_timecode(options):
+    pair = np.stack([WET, 0.2 * WET[::-1]], axis=1) * 0.98 / np.abs(WET).max()
+    bext = bytes(338) + struct.pack("<QH64x5h180x", 123_456, 2, -2300, 500, -100, -2000, -2100)
+    Path("pair.wav").write_bytes(wav(pair, before=chunk(b"bext", bext)))
+    record = run("pair.wav", "-o", "x.wav", "--removed", "--start", 1, *options)
+    assert (record["removed"], soundfile.info("x.removed.wav").subtype) == ("x.removed.wav", "FLOAT")
+    expected = read("pair.wav")[scenes.RATE :] * 10 ** (record["gain_db"] / 20)
+    np.testing.assert_allclose(read("x.wav") + read("x.removed.wav"), expected, atol=1e-6)
+    for name in ("x.wav", "x.removed.wav"):
+        fields = struct.unpack_from("<QH64x5h", dict(chunks_of(name))[b"bext"], 338)
+        assert fields == (123_456 + scenes.RATE, 2, *[0x7FFF] * 5)
+
+
+def test_what_was_removed_from_merged_microphones_adds_up_to_the_first():
+    rirs = np.stack([scenes.room(0), scenes.room(1)], axis=1)
+    save("two.wav", np.stack([scenes.record(scenes.speech(), rir) for rir in rirs.T], axis=1))
+    record = run("two.wav", "--rir", save("rirs.wav", rirs, subtype="FLOAT"), "-o", "x.flac", "--removed")
+    assert record["merged"] == [1, 2]
+    expected = read("two.wav")[:, :1] * 10 ** (record["gain_db"] / 20)
+    np.testing.assert_allclose(read("x.flac") + read("x.removed.wav"), expected, atol=1e-6)
+
+
+def test_what_was_removed_is_never_replaced_unasked_nor_taken_for_an_input():
+    Path("x.removed.wav").write_text("mine")
+    assert "x.removed.wav: already exists" in dereverb("in.wav", "-o", "x.wav", "--removed", code=1).stderr
+    save("in/a.wav")
+    for options in ([], ["--out-dir", "in/out"], ["--force"]):
+        assert run("in", "--removed", *options)["input"] == "in/a.wav"
+    assert run(*sorted(Path("in").glob("*.wav")), "--removed", "--skip-existing")["status"] == "skipped"

@@ -337,6 +337,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_audio(start):
         output, errors = process.communicate()
         assert len(records(check(*TAKES, "--scheduler", address, "--json").stdout)) == 4
         dereverb("in/0.wav", "-o", "x.wav", "--report", "x.html", "--scheduler", address)
+        Path("m.csv").write_text("input,start\nin/0.wav,0.2\ngone.wav,\nin/0.wav,0.1\n")
+        listed = ["--manifest", "m.csv", "--manifest-out", "new.csv", "--out-dir", "parts", "--removed"]
+        dereverb(*listed, "--scheduler", address, code=1)
+    assert Path("new.csv").read_text() == "input,start\nparts/0_00000200-end.wav,0\nparts/0_00000100-end.wav,0\n"
+    assert Path("parts/0_00000100-end.removed.wav").exists()
     assert 'id="sound-0"' in Path("x.html").read_text()
     assert [record["status"] for record in records(output)] == ["done"] * 4, errors
     assert str(Path.cwd()) not in output  # the workers were given absolute names

@@ -12,6 +12,8 @@ import scenes
 import soundfile
 from recordings import RATE, bursts, dereverb, ffmpeg, listing, needs_ffmpeg, records, save, wav
 
+from epilog_cli.jobs import report_file, tasks
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
@@ -55,7 +57,26 @@ def test_a_report_is_replaced_only_by_force_or_in_resuming():
     dereverb("in/good.wav", "--report", "x.html", "--force")
     for _ in range(2):  # with nothing left to do, the report stays
         dereverb("in", "--report", "x.html", "--skip-existing")
-        assert [row["status"] for row in data_in("x.html")["rows"]] == ["done", "skipped"]
+        data = data_in("x.html")
+        assert [(row["status"], row["warningCount"]) for row in data["rows"]] == [("done", 1), ("done", 0)]
+        assert {"sound-0", "sound-1"} < set(data)
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_an_interrupted_batch_leaves_its_warnings_for_the_resumed_one(monkeypatch, killed):
+    def interrupted(job, *rest):
+        if job.input.name == "good.wav":
+            assert Path("x.html").exists() == killed  # a run that is killed here has only what it saved before
+            raise KeyboardInterrupt
+        return task(job, *rest)
+
+    task, arguments = tasks.dereverb, ["in/warned.wav", "in/good.wav", "--report", "x.html", "--skip-existing"]
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "dereverb", interrupted)
+        patch.setattr(report_file, "SAVE_SECONDS", 0 if killed else np.inf)
+        dereverb(*arguments, code=130)
+    dereverb(*arguments)
+    assert data_in("x.html")["run"]["counts"] == {"warned": 1, "done": 1}
 
 
 def test_strict_leaves_no_output_and_keeps_an_earlier_one():

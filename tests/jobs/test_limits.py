@@ -7,7 +7,7 @@ import pytest
 from recordings import bursts, check, dereverb, listing, needs_posix, response, save
 
 from epilog_cli.audio.read import open_audio
-from epilog_cli.jobs import limits, process
+from epilog_cli.jobs import limits
 from epilog_cli.settings.presets import load_settings
 from epilog_cli.system.memory import memory_limit
 
@@ -36,7 +36,7 @@ def test_a_hungry_paper_run_is_warned_of_before_it_starts(monkeypatch):
 
     monkeypatch.setattr(limits, "SURPRISING_BYTES", 100_000)
     assert dereverb("in.wav", *PAPER, "--iterations", 2, "-o", "x.wav").stderr.count("GB of memory") == 1
-    monkeypatch.setattr(process, "restore", exhausted)
+    monkeypatch.setattr("epilog_cli.jobs.dereverb.restore", exhausted)
     assert dereverb("in.wav", *PAPER, code=1).stderr.startswith("Warning: in.wav: the paper's set-up")
 
 

@@ -1,8 +1,10 @@
+import json
 import unicodedata
+from pathlib import Path
 
 import pytest
 
-from epilog_cli.jobs.manifest import Row, read_manifest
+from epilog_cli.jobs.manifests import read_manifest
 from epilog_cli.system.errors import SettingsError
 
 CLEAN = "input,rir,output\ntakes/Büro.wav,room.wav,dry/a.wav\nb.wav,,\n"
@@ -14,9 +16,9 @@ def read(tmp_path):
     for name in ("takes/Büro.wav", "takes/зал.wav", "b.wav", "room.wav"):
         (tmp_path / name).touch()
 
-    def read(text, encoding="utf-8", needs_rir=True):
-        (tmp_path / "m.csv").write_bytes(text.encode(encoding))
-        return read_manifest(tmp_path / "m.csv", needs_rir=needs_rir)
+    def read(text, encoding="utf-8", name="m.csv"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return read_manifest(tmp_path / name).rows
 
     return read
 
@@ -39,8 +41,11 @@ def read(tmp_path):
     ],
 )
 def test_every_way_to_save_it_gives_the_same_rows(tmp_path, read, text, encoding):
-    first = Row(tmp_path / "takes/Büro.wav", tmp_path / "room.wav", tmp_path / "dry/a.wav")
-    assert read(text, encoding) == [first, Row(tmp_path / "b.wav", None, None)]
+    first = (tmp_path / "takes/Büro.wav", tmp_path / "room.wav", tmp_path / "dry/a.wav")
+    assert [(row.input, row.rir, row.output) for row in read(text, encoding)] == [
+        first,
+        (tmp_path / "b.wav", None, None),
+    ]
 
 
 def test_the_files_on_disk_settle_the_code_page(tmp_path, read):
@@ -49,8 +54,8 @@ def test_the_files_on_disk_settle_the_code_page(tmp_path, read):
         read("input,rir,output\nb.wav,,Büro.wav\n", "cp1252")
 
 
-def test_the_rir_column_may_be_missing_where_rirs_are_given(read):
-    assert read("input\nb.wav", needs_rir=False)[0].rir is None
+def test_a_csv_needs_only_its_input_column(read):
+    assert read("input\nb.wav")[0].rir is None
 
 
 @pytest.mark.parametrize(
@@ -58,7 +63,6 @@ def test_the_rir_column_may_be_missing_where_rirs_are_given(read):
     [
         ("b.wav,room.wav", "no header"),
         ("input,rir\n\n", "no rows"),
-        ("input,room\nb.wav,room.wav", "line 1: no `rir` column"),
         ("input,rir,ouput\nb.wav,,c.wav", "Did you mean `output`"),
         ("input,rir,Output File\nb.wav,,c.wav", "Did you mean `output`"),
         ("input,rir,RIR\nb.wav,,", "twice"),
@@ -70,3 +74,97 @@ def test_the_rir_column_may_be_missing_where_rirs_are_given(read):
 def test_what_is_unclear_is_refused_with_its_cause(read, text, cause):
     with pytest.raises(SettingsError, match=rf"m\.csv.*{cause}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "part"),
+    [
+        ("input,start,duration\nb.wav,1.5,2", (1.5, 2)),
+        ("input,Offset\nb.wav,1:02.5", (62.5, None)),
+        ("input,start,end\nb.wav,1,3", (1, 2)),
+        ("input,start,offset,duration\nb.wav,,1e-3,0", (0.001, None)),
+        ("input;start;duration\nb.wav;1,500;0,25", (1.5, 0.25)),
+        ("input,duration\nb.wav,2", None),
+        ("input,start,duration\nb.wav,,soon", None),
+        ('{"audio_filepath": "b.wav", "offset": 0, "duration": 2.5}', (0, 2.5)),
+        ('{"audio_filepath": "b.wav", "offset": null, "duration": 2.5}', None),
+    ],
+)
+def test_a_part_needs_a_start(read, text, part):
+    assert [(row.part, row.warnings) for row in read(text)] == [(part, ())]
+
+
+@pytest.mark.parametrize("cells", ["2024-05-01,2,", "-1,2,", "nan,2,", "1,long,", '"1,500",2,', "3,,2"])
+def test_a_time_that_is_none_gets_a_warning_and_cuts_nothing(read, cells):
+    (row,) = read(f"input,start,duration,end\nb.wav,{cells}")
+    assert row.part is None and "the whole recording is taken" in row.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "folders"),
+    [
+        ("m.csv", "input\nhere.wav\nb.wav", ["manifest", "manifest"]),
+        ("m.json", '{"audio_filepath": "here.wav"}\n\n{"audio_filepath": "b.wav"}', ["working", "manifest"]),
+        ("wav.scp", "one here.wav\ntwo\tb.wav", ["working", "working"]),
+        ("train", "one here.wav\ntwo b.wav", ["working", "working"]),
+        ("m.txt", '# takes\nhere.wav\n"b.wav"', ["working", "manifest"]),
+    ],
+)
+def test_each_format_has_its_own_start_for_relative_paths(tmp_path, monkeypatch, read, name, text, folders):
+    monkeypatch.chdir(tmp_path / "takes")
+    Path("here.wav").touch()
+    where = {"working": Path(), "manifest": tmp_path}
+    assert [row.input for row in read(text, name=name)] == [where[folders[0]] / "here.wav", where[folders[1]] / "b.wav"]
+
+
+def test_json_lines_warn_of_a_name_that_is_in_both_folders(tmp_path, monkeypatch, read):
+    monkeypatch.chdir(tmp_path / "takes")
+    Path("b.wav").touch()
+    (row,) = read('{"audio_filepath": "b.wav"}', name="m.json")
+    assert row.input == Path("b.wav") and str(tmp_path / "b.wav") in row.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad", "cause"),
+    [
+        *(
+            ("m.json", '{"audio_filepath": "b.wav"}', bad, cause)
+            for bad, cause in [
+                ('{"audio_filepath": "b.wav"', "not valid JSON"),
+                ("[" * 100_000, "not valid JSON"),
+                ('["b.wav"]', "not a JSON object"),
+                ('{"text": "hello"}', "`audio_filepath` must be"),
+                ('{"audio_filepath": ["a.wav", "b.wav"]}', "one file"),
+                ('{"audio_filepath": "a\\u0000.wav"}', "one file"),
+            ]
+        ),
+        ("wav.scp", "a b.wav", "b sox b.flac -t wav - |", "is a command"),
+        ("train", "# none", "b cat b.wav|", "is a command"),
+        ("wav.scp", "a b.wav", "b", "names no file"),
+        ("wav.scp", "a b.wav", "b all.ark:1024", "archive"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_bad_line_is_named_by_its_number(read, name, good, bad, cause):
+    with pytest.raises(SettingsError, match=f"{name}, line 3: .*{cause}"):
+        read(f"{good}\n\n{bad}\n", name=name)
+
+
+def rewritten(path, output, folder):
+    manifest = read_manifest(path)
+    return "".join(manifest.format.write([(row, output) for row in manifest.rows], folder))
+
+
+def test_a_rewritten_csv_keeps_its_cells_and_moves_its_paths_and_times(tmp_path, read):
+    read('Input;rir;start;end;gain;text\nb.wav;room.wav;1,5;4;-3;"a; ""b""\nc"\n')
+    text = rewritten(tmp_path / "m.csv", tmp_path / "out/=x.wav", tmp_path / "out")
+    assert text == 'Input;rir;start;end;gain;text\n./=x.wav;../room.wav;0;2.5;-3;"a; ""b""\nc"\n'
+
+
+def test_rewritten_json_keeps_every_field_in_its_order(tmp_path, read):
+    fields = {"text": "зал\u2028", "audio_filepath": "b.wav", "offset": 1, "duration": 2.25, "more": {"n": [10**30]}}
+    read(json.dumps(fields, ensure_ascii=False), name="m.json")
+    (line,) = rewritten(tmp_path / "m.json", tmp_path / "x.wav", tmp_path).splitlines()
+    assert list(json.loads(line).items()) == [
+        *(fields | {"audio_filepath": str(tmp_path / "x.wav"), "offset": 0}).items()
+    ]

@@ -1,0 +1,65 @@
+"""Manifests with one path on each line: Kaldi's wav.scp, and a plain list."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from epilog_cli.jobs.manifests.rows import BadLineError, Row, locate, numbered
+from epilog_cli.system.files import exists
+
+ARCHIVE_OFFSET = re.compile(r".*:[0-9]+")
+
+
+class WavScp:
+    """Each line is a recording's id and its path. As in Kaldi, a relative path starts from the working folder."""
+
+    def read(self, lines: Iterable[str]) -> Iterator[Row]:
+        for line, text in numbered(lines):
+            key, name = split_id(text)
+            if is_command(text) or is_command(name):
+                raise BadLineError(
+                    line, "is a command, and epilog runs none. Name the audio file itself, in any format."
+                )
+            if name in ("", "-"):
+                raise BadLineError(line, "names no file. Write an id, a space and the path of a recording.")
+            path = locate(_unquoted(name), Path())
+            if ARCHIVE_OFFSET.fullmatch(name) and not exists(path):
+                raise BadLineError(line, "points into a Kaldi archive. Write its audio to files, and name those.")
+            yield Row(line, path, original=key)
+
+    def write(self, rows: Iterable[tuple[Row, Path]], folder: Path) -> Iterator[str]:
+        return (f"{row.original} {output.absolute()}\n" for row, output in rows)
+
+
+@dataclass(frozen=True)
+class PathList:
+    """A relative path starts from the working folder, as `find` prints it, or else from the list's `folder`."""
+
+    folder: Path
+
+    def read(self, lines: Iterable[str]) -> Iterator[Row]:
+        return (Row(line, self.file(text)) for line, text in numbered(lines))
+
+    def write(self, rows: Iterable[tuple[Row, Path]], folder: Path) -> Iterator[str]:
+        return (f"{output.absolute()}\n" for _, output in rows)
+
+    def file(self, text: str) -> Path:
+        here = locate(_unquoted(text), Path())
+        return here if exists(here) or not exists(beside := locate(_unquoted(text), self.folder)) else beside
+
+
+def split_id(text: str) -> tuple[str, str]:
+    """A line of a wav.scp as its id and the rest."""
+    key, *rest = text.split(maxsplit=1)
+    return key, "".join(rest)
+
+
+def is_command(text: str) -> bool:
+    """Kaldi would hand it to a shell."""
+    return text.endswith("|") or text.startswith("|")
+
+
+def _unquoted(name: str) -> str:
+    """Without the quotes that Windows' "Copy as path" adds."""
+    return name[1:-1] if len(name) > 2 and name[0] == name[-1] == '"' else name
