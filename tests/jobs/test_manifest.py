@@ -84,6 +84,8 @@ def test_what_is_unclear_is_refused_with_its_cause(read, text, cause):
         ("input,start,end\nb.wav,1,3", (1, 2)),
         ("input,start,offset,duration\nb.wav,,1e-3,0", (0.001, None)),
         ("input;start;duration\nb.wav;1,500;0,25", (1.5, 0.25)),
+        ('input,start,duration\nb.wav,"1,200.5","1.200,25"', (1200.5, 1200.25)),
+        ("input;start;duration\nb.wav;1\xa0200,5;\uff12", (1200.5, 2)),
         ("input,duration\nb.wav,2", None),
         ("input,start,duration\nb.wav,,soon", None),
         ('{"audio_filepath": "b.wav", "offset": 0, "duration": 2.5}', (0, 2.5)),
@@ -131,8 +133,9 @@ def test_json_lines_warn_of_a_name_that_is_in_both_folders(tmp_path, monkeypatch
             ("m.json", '{"audio_filepath": "b.wav"}', bad, cause)
             for bad, cause in [
                 ('{"audio_filepath": "b.wav"', "not valid JSON"),
-                ("[" * 100_000, "not valid JSON"),
-                ('["b.wav"]', "not a JSON object"),
+                ('{"a":' * 100_000, "not valid JSON"),
+                ('["b.wav"]', "a JSON array"),
+                ('"b.wav"', "not a JSON object"),
                 ('{"text": "hello"}', "`audio_filepath` must be"),
                 ('{"audio_filepath": ["a.wav", "b.wav"]}', "one file"),
                 ('{"audio_filepath": "a\\u0000.wav"}', "one file"),

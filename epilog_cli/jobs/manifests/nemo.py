@@ -51,6 +51,8 @@ class JsonLines:
 
 
 def _fields(line: int, text: str) -> dict[str, Any]:
+    if text.startswith("["):
+        raise BadLineError(line, f"a JSON array, not an object. {EXAMPLE}")
     try:
         fields = json.loads(text)
     except (ValueError, RecursionError) as error:

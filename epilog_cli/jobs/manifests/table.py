@@ -5,6 +5,7 @@ import difflib
 import io
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ DELIMITERS = ",;\t|"
 TITLE_LINES = 100  # the most that may stand above the header
 DECIMAL_COMMA = re.compile(r"[0-9:]+,[0-9]+")
 THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")  # or a decimal comma: only semicolons between cells settle that
+GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:(?P<mark>[,. '])[0-9]{3})+(?!(?P=mark))[.,][0-9]+")  # 1,200.5 or 1 200,5
 NO_PLAIN_START = ("=", "+", "-", "@", "#", " ", "\t")  # of a cell: it would be taken for a formula or a comment
 
 
@@ -73,13 +75,18 @@ class Table:
         return Row(line, files["input"], files.get("rir"), files.get("output"), *part_in(fields), cells)
 
     def _fields(self, cells: list[str], names: list[str]) -> dict[str, str]:
-        """The cells by column, with a point for a time's decimal comma."""
+        """The cells by column, with times as plain numbers."""
         fields = {name: cell.strip() for name, cell in zip(names, cells, strict=False)}
-        for name in TIME_FIELDS:
-            cell = fields.get(name, "")
-            if DECIMAL_COMMA.fullmatch(cell) and (self.delimiter == ";" or not THOUSANDS.fullmatch(cell)):
-                fields[name] = cell.replace(",", ".")
-        return fields
+        return fields | {name: self._plain_number(fields[name]) for name in TIME_FIELDS if name in fields}
+
+    def _plain_number(self, cell: str) -> str:
+        """`cell` with a decimal point and no marks between thousands, where it can be read in only one way."""
+        cell = unicodedata.normalize("NFKC", cell)
+        if grouped := GROUPED.fullmatch(cell):
+            return cell.replace(grouped["mark"], "").replace(",", ".")
+        if DECIMAL_COMMA.fullmatch(cell) and (self.delimiter == ";" or not THOUSANDS.fullmatch(cell)):
+            return cell.replace(",", ".")
+        return cell
 
     def _line(self, cells: list[str]) -> str:
         text = io.StringIO()
