@@ -69,7 +69,7 @@ def _sample_range(source: Reader, part: Part | None) -> range:
     if start >= source.frames:
         raise InputError(
             f"{source.name}: ends at {clock(source.frames / source.rate, 1)}, and the part starts at "
-            f"{clock(part.start, 1)}. Give an earlier --start."
+            f"{clock(part.start, 1)}. Give an earlier start."
         )
     length = source.frames if part.duration is None else max(1, round(part.duration * source.rate))
     return range(start, min(start + length, source.frames))
