@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from epilog_cli.system.errors import EpilogError, InputError, RirWarning, SettingsError, SettingsWarning
 
 if TYPE_CHECKING:
-    from epilog_cli.restore.api import Result, dereverb, dereverb_with_report
+    from epilog_cli.restore.api import Result, dereverb, dereverb_with_report, learn_rir
 
 __version__ = "0.1.0"
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "SettingsWarning",
     "dereverb",
     "dereverb_with_report",
+    "learn_rir",
 ]
 
 if not TYPE_CHECKING:
@@ -27,3 +28,6 @@ if not TYPE_CHECKING:
         if name in __all__:
             return getattr(import_module("epilog_cli.restore.api"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,17 +1,14 @@
-"""Train the speech prior on folders of dry speech, noise and music. It needs the extra `train`.
+"""Train the model on a corpus. It needs the extra `train`.
 
-It trains the listener and then the masker. Each round simulates new recordings, learns from them, and saves a
-checkpoint and the weights so far. The same command goes on from the last checkpoint, and the same seed gives the same
-weights on the same machine.
+CORPUS has the folders `train` and `tune`, and each of those has `speech`, `rir`, `noise` and `music`. The network
+learns from the first, and the weights that do best on the second are kept. The same command goes on after a stop.
 """
 
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
-import numpy as np
 
-from epilog_cli.prior.network import Networks
 from epilog_cli.system.errors import MissingExtraError
 from epilog_cli.system.extras import require
 
@@ -22,50 +19,21 @@ except MissingExtraError as error:
     raise SystemExit(str(error)) from None
 
 import torch
-from training.course import Course, teach
-from training.examples import for_listener, for_masker
-from training.library import Library
-from training.networks import Listener, Masker
-from training.scenes import Material
-
-FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+from training.course import Course, Trainer
+from training.library import material_in
 
 
-@click.command(help=__doc__)
-@click.option("--speech", type=FOLDER, required=True, help="Dry speech, one talker a file.")
-@click.option("--noise", type=FOLDER, required=True)
-@click.option("--music", type=FOLDER, required=True)
-@click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="Gets the two .npz files.")
-@click.option("--rounds", type=click.IntRange(0), nargs=2, default=(105, 75), show_default=True, help="For each.")
-@click.option("--steps", type=click.IntRange(1), default=100, show_default=True, help="In each round.")
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-@click.option("--start", type=FOLDER, help="A folder with listener.npz, and perhaps masker.npz, to learn on from.")
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.argument("corpus", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="Gets weights.npz.")
+@click.option("--rounds", type=click.IntRange(1), default=108)
+@click.option("--steps", type=click.IntRange(1), default=100, help="In each round.")
+@click.option("--seed", type=click.IntRange(0), default=0)
 @click.option("--compile", "compiled", is_flag=True, help="Faster after the first minutes. Needs a C++ compiler.")
-def train(
-    speech: Path,
-    noise: Path,
-    music: Path,
-    out: Path,
-    rounds: tuple[int, int],
-    steps: int,
-    seed: int,
-    start: Path | None,
-    compiled: bool,
-) -> None:
-    material = Material(*(Library(folder, out / "audio") for folder in (speech, noise, music)))
-    torch.manual_seed(seed)
+def train(corpus: Path, out: Path, **course: Any) -> None:
     torch.set_flush_denormal(True)
-    listener, masker = Listener(), Masker()
-    if start:
-        listener.take(np.load(start / "listener.npz", allow_pickle=False))
-    course = Course("listener", rounds[0], partial(for_listener, material), kept=1, averaged=0.45)
-    weights = teach(listener, course, out, steps=steps, seed=seed, compiled=compiled)
-
-    if start and (start / "masker.npz").exists():
-        weights = start / "masker.npz"
-    masker.take(np.load(weights, allow_pickle=False))
-    course = Course("masker", rounds[1], partial(for_masker, material, Networks(out)), kept=10, averaged=0.15)
-    teach(masker, course, out, steps=steps, seed=seed + 1, compiled=compiled)
+    material, held_out = (material_in(corpus / part, out / "audio") for part in ("train", "tune"))
+    Trainer(Course(**course), out).run(material, held_out)
 
 
 if __name__ == "__main__":

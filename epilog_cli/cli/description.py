@@ -20,7 +20,8 @@ TREATMENTS = {
     "unchanged": "left as it is",
 }
 MOST_STRETCHES = 12
-INDENT = 12
+TRUST = ((0.55, "high"), (0.35, "fair"), (0, "low"))  # in a learnt RIR, from this weight up
+INDENT = 13
 
 Facts = dict[str, Any]
 
@@ -30,6 +31,8 @@ def description(job: Job, facts: Facts, width: int) -> list[str]:
         "room": [_room(facts)],
         "noise": [_noise(facts)],
         "dereverb": [facts["explanation"]],
+        "background": [facts["background"]] * bool(facts["background"]),
+        "learnt": [f"seat {seat['seat']}: {seat_line(seat)}" for seat in facts["seats"]],
         "stretches": _stretches(facts, has_rirs=bool(job.rirs)),
         "not used": _unused_rirs(job, facts),
         "advice": facts["advice"],
@@ -39,6 +42,13 @@ def description(job: Job, facts: Facts, width: int) -> list[str]:
         wrapped = (line for text in texts for line in _wrapped(text, max(width - INDENT, 30)))
         lines += [f"  {label if index == 0 else '':{INDENT - 2}}{line}" for index, line in enumerate(wrapped)]
     return lines
+
+
+def seat_line(seat: Facts) -> str:
+    """How far a learnt RIR can be trusted."""
+    bands = " and ".join(f"{low:.0f} to {high:.0f} Hz" for low, high in seat["learnt_hz"])
+    trust = _word(TRUST, seat["weight"])
+    return f"from {seat['seconds']:.0f} s of speech; on other speech it holds for {bands}, trust {trust}"
 
 
 def _wrapped(text: str, width: int) -> list[str]:
@@ -83,17 +93,17 @@ def _stretches(facts: Facts, *, has_rirs: bool) -> list[str]:
     """Channels that are treated alike share their lines. Of very many stretches, the longest are shown."""
     channels = defaultdict(list)
     for part in facts["stretches"]:
-        channels[part["start"], part["end"], part["mode"], part["rir"]].append(part["channel"])
+        channels[part["start"], part["end"], part["mode"], part["rir"], part["seat"]].append(part["channel"])
     if len(channels) < 2 and not has_rirs:
         return []
     everywhere = len({part["channel"] for part in facts["stretches"]})
     longest = sorted(channels, key=lambda key: key[0] - key[1])[:MOST_STRETCHES]
     lines = []
     for key in sorted(longest, key=lambda key: (channels[key], key[0])):
-        start, end, mode, rir = key
+        start, end, mode, rir, seat = key
         which = "" if len(channels[key]) == everywhere else f", channel {', '.join(map(str, channels[key]))}"
         treatment = "no RIR fits, blind" if has_rirs and mode == "blind" else TREATMENTS[mode].format(rir=rir)
-        lines.append(f"{span(start, end)}{which}: {treatment}")
+        lines.append(f"{span(start, end)}{which}: {f'seat {seat}, learnt' if seat else treatment}")
     more = len(channels) - len(longest)
     return lines + [f"and {more} shorter ones, which --json lists"] * (more > 0)
 

@@ -21,8 +21,11 @@ room = section(
         "--rir",
         type=FILE_OR_STREAM,
         multiple=True,
-        help="The room's impulse response. Repeat it or name a folder for several seats. Without one, epilog works "
-        "blind.",
+        help="The room's impulse response. Repeat it or name a folder for several seats. Without one, epilog learns "
+        "the room.",
+    ),
+    option(
+        "--learn/--no-learn", default=None, help="Learn the room from the speech where no RIR fits. On, but in fast."
     ),
     option("--trust", type=Choice(CHOICES["trust"]), help="full uses the RIR everywhere, whether it fits or not."),
     option(

@@ -1,8 +1,9 @@
-"""`epilog rir`: measure a room and judge the result."""
+"""`epilog rir`: measure or learn a room, judge the result, and put a sound into it."""
 
 import json
 import math
 import shlex
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\b
 Examples:
+  epilog rir learn talk.wav -o room.wav   from speech alone
+  epilog rir apply line.wav --rir room.wav -o wet.wav
   epilog rir sweep -o sweep.wav           then play it and record it
   epilog rir extract recording.wav --played sweep.wav -o room.wav
   epilog rir inspect room.wav --plot room.png
@@ -50,7 +53,52 @@ class NumberRange(click.FloatRange):
 
 @click.group(epilog=EXAMPLES)
 def rir() -> None:
-    """Measure and inspect a room's impulse response (RIR)."""
+    """Learn, measure, inspect and apply a room's impulse response (RIR)."""
+
+
+@rir.command(no_args_is_help=True)
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE_OR_STREAM)
+@click.option(
+    "-o", "--output", type=click.Path(path_type=Path), required=True, help="A .wav, or a folder for every seat."
+)
+@force_option
+def learn(inputs: tuple[Path, ...], output: Path, force: bool) -> None:
+    """Learn the RIR from speech alone.
+
+    INPUT is a recording, or a folder of clips from one room. Half a minute of someone who sits still is enough.
+    """
+    from epilog_cli.cli.bar import progress_bar
+    from epilog_cli.cli.description import seat_line
+    from epilog_cli.jobs.startup import prepare_process
+
+    prepare_process()
+    from epilog_cli.jobs.learn import learn_files
+
+    with progress_bar(1) as bar:
+        result = learn_files(inputs, output, force=force, progress=lambda share: bar.update(share - bar.n))
+    for warning in result.warnings:
+        warn(warning)
+    for path, seat in result.seats.items():
+        say(f"{path}: {seat_line(asdict(seat))}")
+    if result.others:
+        say(f"That is the seat heard most, of {result.others + 1}. For all of them, give -o a folder.")
+    say(f"Next: epilog dereverb SPEECH --rir {_quoted(output)}")
+
+
+@rir.command(no_args_is_help=True)
+@click.argument("path", metavar="INPUT", type=FILE_OR_STREAM)
+@click.option("--rir", "rir_path", type=FILE, required=True, help="The room's impulse response.")
+@click.option("-o", "--output", type=FILE, required=True, help="Where to write the result.")
+@click.option("--tail/--no-tail", default=True, help="Let the room ring out after the end, or keep the input's length.")
+@force_option
+def apply(path: Path, rir_path: Path, output: Path, tail: bool, force: bool) -> None:
+    """Put a dry recording into a room, in sync and at its own loudness."""
+    from epilog_cli.jobs.apply import apply_file
+
+    seconds, warnings = apply_file(path, rir_path, output, tail=tail, force=force)
+    for warning in warnings:
+        warn(warning)
+    say(f"{output}: in the room of {rir_path}" + f", with {seconds:.1f} s added for it to ring out" * (seconds >= 0.05))
 
 
 @rir.command()

@@ -25,7 +25,9 @@ def summary_line(job: Job, facts: dict[str, Any], width: int) -> str:
     speed = [] if job.part else [f"{facts['speed']:.{int(facts['speed'] < 10)}f}x real time"]  # a part's says little
     if facts["loudness_lufs"] is not None:
         full, brief = (f"{text}; {facts['loudness_lufs']:.1f} LUFS" for text in (full, brief))
-    choices = ([*times, full, *noise, *speed], [*times, full, *speed], [*times, brief, *speed], [brief])
+    behind = [facts["background"]] if facts["background"] and facts["mode"] != "unchanged" else []
+    choices = [[*times, full, *behind, *noise, *speed], [*times, full, *behind, *speed], [*times, full, *behind]]
+    choices += [[*times, full, *speed], [*times, brief, *speed], [brief]]
     lines = [f"{name}: {'; '.join(parts)}" for parts in choices]
     return next((line for line in lines if len(line) <= width), lines[-1])
 

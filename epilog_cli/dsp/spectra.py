@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from epilog_cli.dsp import fft
 
@@ -47,26 +48,18 @@ def quantile(values: np.ndarray, share: float, axis: int = 0) -> np.ndarray:
     return np.partition(values, rank, axis).take(rank, axis)
 
 
-def speech_shape(frequencies: np.ndarray) -> np.ndarray:
-    """A generous outline of the long-term power spectrum of speech: highest from 100 to 400 Hz, and never above 1."""
-    return 1 / (1 + (frequencies / 400) ** 2) / (1 + (frequencies / 6000) ** 2) / (1 + (90 / (frequencies + 1)) ** 4)
+def sparsity_gain(before: np.ndarray, after: np.ndarray, edges: np.ndarray, frames: int) -> np.ndarray:
+    """How much sparser a power spectrogram has become, in nats, for each frame and each band between `edges` (bins).
 
-
-def speech_through(level: np.ndarray, room_level: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """`speech_shape` at the loudness that gives the spectrum `level` through a room whose gain is `room_level`."""
-    shape = speech_shape(frequencies)
-    voice = (frequencies >= 150) & (frequencies <= 3500)
-    return shape * level[..., voice].sum() / (room_level * shape)[..., voice].sum()
-
-
-def fullness(room_level: np.ndarray) -> np.ndarray:
-    """1, but where a room's gain lies over 30 dB below what it was at a lower frequency: there it falls with it."""
-    return np.minimum(1e3 * room_level / np.maximum.accumulate(room_level, axis=-1), 1)
-
-
-def holes(room_level: np.ndarray) -> np.ndarray:
-    """The bins in and beside those that are not full."""
-    return smooth(fullness(room_level) < 1, 9) > 0
+    The measure is the mean log power against the log of the mean over so many `frames`.
+    """
+    bins = min(before.shape[1], after.shape[1], edges[-1])
+    logs = [
+        np.log(values / (uniform_filter1d(values, frames, axis=0).clip(0) + 1e-30) + 3e-3)
+        for values in (before[:, :bins], after[:, :bins])
+    ]
+    starts = np.minimum(edges[:-1], bins - 1)
+    return np.add.reduceat(logs[0] - logs[1], starts, axis=1) / np.maximum(np.diff(starts, append=bins), 1)
 
 
 def faded(x: np.ndarray, length: int) -> np.ndarray:

@@ -23,7 +23,7 @@ def check_file(job: Job, options: Options, context: RunContext, stack: ExitStack
             source,
             inputs.rooms,
             options.settings,
-            survey=shared_survey(job, options, inputs),
+            survey=shared_survey(job, options, inputs, context),
             part=part,
             threads=context.threads,
             fork=context.fork,

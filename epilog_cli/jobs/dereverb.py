@@ -59,7 +59,7 @@ def dereverb_file(job: Job, options: Options, context: RunContext, stack: ExitSt
             inputs.rooms,
             options.settings,
             scratch=scratch,
-            survey=shared_survey(job, options, inputs),
+            survey=shared_survey(job, options, inputs, context),
             part=part,
             threads=context.threads,
             fork=context.fork,

@@ -7,7 +7,7 @@ from pathlib import Path
 from epilog_cli.audio.read import read_rir
 from epilog_cli.jobs.job import Options
 from epilog_cli.jobs.naming import is_folder
-from epilog_cli.restore.listen.rooms import Room
+from epilog_cli.restore.rirs import Room
 from epilog_cli.system.errors import InputError, about
 from epilog_cli.system.files import STREAM, exists, identity
 

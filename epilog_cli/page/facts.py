@@ -31,6 +31,7 @@ def row(record: Record) -> dict[str, Any]:
         "status": record["status"],
         "mode": record.get("mode"),
         "explanation": _short(record.get("explanation")),
+        "background": _short(record.get("background")),
         "error": _short(without_name(record.get("error") or "", record)),
         "warnings": [_short(without_name(warning, record)) for warning in warnings[:MOST_WARNINGS]],
         "warningCount": len(warnings),

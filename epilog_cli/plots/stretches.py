@@ -10,7 +10,7 @@ from epilog_cli.plots.lettering import lettering
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Stretch = Mapping[str, Any]  # start, end, channel, mode and rir, as in `--json`
+Stretch = Mapping[str, Any]  # start, end, channel, mode, rir and seat, as in `--json`
 Lanes = dict[str, list[Stretch]]  # by their label
 
 COLOURS = {  # as in the report
@@ -33,7 +33,9 @@ def lanes_of(stretches: Sequence[Stretch]) -> Lanes:
     for stretch in stretches:
         channels[stretch["channel"]].append(stretch)
     for channel, own in channels.items():
-        alike[tuple((part["start"], part["end"], part["mode"], part["rir"]) for part in own)].append(channel)
+        alike[tuple((part["start"], part["end"], part["mode"], part["rir"], part.get("seat")) for part in own)].append(
+            channel
+        )
     if len(alike) == 1:
         return {"": next(iter(channels.values()))}
     return {f"ch {same[0]}" + f" +{len(same) - 1}" * (len(same) > 1): channels[same[0]] for same in alike.values()}
@@ -50,8 +52,9 @@ def draw_stretches(axes: "Axes", lanes: Lanes, *, start: float, end: float, unit
                 continue
             spans[stretch["mode"]].append((left / unit, (right - left) / unit))
             room = int(STRIP_CHARACTERS * (right - left) / (end - start)) - 2
-            if stretch["rir"] and room >= LEAST_CHARACTERS:
-                name, style = lettering(PurePath(stretch["rir"]).name, most=room)
+            label = f"seat {stretch['seat']}" if stretch.get("seat") else PurePath(stretch["rir"] or "").name
+            if label and room >= LEAST_CHARACTERS:
+                name, style = lettering(label, most=room)
                 axes.text((left + right) / 2 / unit, row, name, ha="center", va="center", size=8, clip_on=True, **style)
         for mode, bars in spans.items():
             colour = COLOURS.get(mode, OTHER_COLOUR)

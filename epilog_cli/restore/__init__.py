@@ -1,1 +1,1 @@
-"""Array to array: fit the room, estimate the noise, solve in blocks."""
+"""Array to array, in five steps: survey, analyse, decide, separate and mix. docs/development.md has the map."""

@@ -13,7 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE
-from epilog_cli.restore.notices import UNUSED_SETTINGS
+from epilog_cli.dsp.resample import resample
+from epilog_cli.model.network import trained
+from epilog_cli.restore.learn import NothingLearntError, learn_from
+from epilog_cli.restore.notices import UNUSED_SETTINGS, Notice
 from epilog_cli.restore.stream import BlockLog, Report, Room, restore
 from epilog_cli.settings.presets import load_settings
 from epilog_cli.settings.schema import Settings
@@ -48,8 +51,8 @@ def dereverb(
 
     `samples` and `rir` are (samples,) or (samples, channels), as soundfile reads them. With `channel_axis=0` they and
     the result are (channels, samples), as in librosa and torchaudio. `rir_rate` defaults to `rate`, and `rir_channel`
-    counts from 1. `rir` may be a list of RIRs, of which each stretch takes the one that fits. Without one the work is
-    blind. `overrides` are settings, as in `mix=0.8`.
+    counts from 1. `rir` may be a list of RIRs, of which each stretch takes the one that fits. Without one the room is
+    learnt from the speech. `overrides` are settings, as in `mix=0.8`.
 
     The result has the input's length and dimensions, and one channel after a joint solve. It is float32 for float32
     input, else float64. An RIR that does not match gives a `RirWarning`; bad input an `InputError` or `SettingsError`.
@@ -99,8 +102,28 @@ def dereverb_with_report(
     dry = np.concatenate([chunk.astype(dtype) for chunk in restored.chunks()])
     dry = dry[:, 0] if given.ndim == 1 else np.ascontiguousarray(dry.T) if channels_first else dry
     notices = tuple(replace(notice, text=_with_arguments(notice.text)) for notice in restored.report.notices)
+    if not rirs and rir_channel is not None:
+        notices += (Notice(UNUSED_SETTINGS, "rir_channel had no effect, as there is no RIR. Leave it out."),)
     report = replace(restored.report, notices=notices, advice=tuple(map(_with_arguments, restored.report.advice)))
     return Result(dry, report, logs, settings)
+
+
+def learn_rir(samples: ArrayLike, rate: int, *, channel_axis: int = -1, seat: int | None = None) -> NDArray[np.float64]:
+    """The RIR, (taps,) at `rate`, that the speech in `samples` shows, as `epilog rir learn` gives it.
+
+    `seat` counts from 1, in the order in which the seats are first heard; the default is the one heard most. Too
+    little speech, or no room, gives an `InputError` that says so.
+    """
+    source = _Array(_audio(np.asarray(samples), "samples", _channels_first(channel_axis)), _rate(rate, "rate"))
+    try:
+        rirs = learn_from([source], 1, trained(), lambda share: None)
+    except NothingLearntError as error:
+        raise InputError(f"samples: {error}") from None
+    if seat is not None and seat not in range(1, len(rirs) + 1):
+        raise InputError(f"seat is {seat!r}, and {len(rirs)} were learnt. Pass a number from 1 to {len(rirs)}.")
+    response = (rirs[int(seat) - 1] if seat else max(rirs, key=lambda rir: rir.seconds)).response
+    taps = resample(response.samples[0].astype(np.float64), response.rate, source.rate)
+    return taps / np.abs(taps).max()
 
 
 def _with_arguments(message: str) -> str:

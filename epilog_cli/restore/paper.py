@@ -3,15 +3,25 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from epilog_cli.dsp.energy import energy
 from epilog_cli.dsp.fft import on_circle, wound
+from epilog_cli.dsp.resample import resample
+from epilog_cli.restore.block import Block
+from epilog_cli.restore.channels import live_channels
+from epilog_cli.restore.logs import BlockLog, label
 from epilog_cli.restore.methods import regularizer_for
+from epilog_cli.restore.records import Survey
+from epilog_cli.restore.rirs import Room
+from epilog_cli.restore.source import Scaled
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Convolution, Gabor, Problem, Solution, Step, admm
 
 SNR_DB = 20
+MOST_GAIN = 30.0
 LEVEL = math.sqrt(128)  # the recording's RMS at which the published parameters work: noise 20 dB down is then near 1
 
 
@@ -59,3 +69,32 @@ def solve_paper(
         log=log,
     )
     return replace(solution, x=solution.x[: y.shape[-1]] / scale)
+
+
+def restore_as_published(
+    number: int,
+    recorded: Scaled,
+    survey: Survey,
+    room: Room,
+    settings: Settings,
+    progress: Callable[[float], None],
+    log: bool,
+) -> Block:
+    """A whole recording, as one block: circular convolution has no seams.
+
+    Each track comes out at the RMS that it had. Without `log`, the objective is not computed.
+    """
+    y, rir = recorded.samples, resample(room.samples, room.rate, survey.rate).T
+    rir = np.broadcast_to(rir, (len(y), rir.shape[1]))
+    block, live = Block(y[[track.reference for track in survey.tracks]]), live_channels(y)
+
+    def on_step(index: int, step: Step) -> None:
+        progress((index + step.iteration / settings.iterations) / len(survey.tracks))
+
+    for index, track in enumerate(survey.tracks):
+        if track.reference in live and rir[track.channels].any():
+            solution = solve_paper(y[track.channels], rir[track.channels], settings, partial(on_step, index), log=log)
+            gain = np.sqrt(energy(block.samples[index]) / (energy(solution.x) + 1e-300))
+            block.samples[index] = solution.x * min(gain, MOST_GAIN)
+            block.logs.append(BlockLog(number, label(track.channels), solution.steps, "deconvolve", solution.stop))
+    return block

@@ -1,6 +1,7 @@
-"""Restore a recording of any length block by block, or only listen to it."""
+"""Restore a recording of any length block by block, or only say what would be done."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,16 +10,20 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from epilog_cli.dsp.energy import peak_of
+from epilog_cli.model.estimate import Model
+from epilog_cli.model.network import trained
+from epilog_cli.model.rules import Rules
 from epilog_cli.restore.block import Block, restore_block
 from epilog_cli.restore.findings import Finding
-from epilog_cli.restore.listen.plan import Plan, make_plan
-from epilog_cli.restore.listen.rooms import Room
 from epilog_cli.restore.logs import BlockLog
-from epilog_cli.restore.published import restore_as_published
+from epilog_cli.restore.paper import restore_as_published
+from epilog_cli.restore.records import Survey
 from epilog_cli.restore.report import Report, explain, explain_paper
+from epilog_cli.restore.rirs import Room
 from epilog_cli.restore.seams import Joiner, Span, cut
 from epilog_cli.restore.source import Scaled, Source, read_scaled
 from epilog_cli.restore.spool import Spool
+from epilog_cli.restore.survey import make_survey, paper_survey
 from epilog_cli.settings.schema import Settings
 from epilog_cli.system.errors import InputError
 from epilog_cli.system.workers import CAN_FORK, workers
@@ -26,7 +31,7 @@ from epilog_cli.system.workers import CAN_FORK, workers
 __all__ = ["BlockLog", "Report", "Restored", "Room", "Survey", "check", "restore", "survey"]
 
 Progress = Callable[[float], None]
-Survey = Plan
+LEARNING_SECONDS = 100  # of audio, that are restored in the time that learning takes
 
 
 class Restored(NamedTuple):
@@ -46,9 +51,32 @@ class _Done(NamedTuple):
     peak: float
 
 
-def survey(source: Source, rooms: Sequence[Room], settings: Settings) -> Survey:
-    """What is decided once for a whole recording. It can be pickled, and serves any number of its parts."""
-    return make_plan(source, rooms, settings)
+def survey(source: Source, rooms: Sequence[Room], settings: Settings, on_progress: Progress | None = None) -> Survey:
+    """What is decided once for a whole recording. It can be pickled, and serves any number of its parts.
+
+    `on_progress` is told the share of the learning that is done, if there is any.
+    """
+    if settings.setup == "paper":
+        return paper_survey(source, rooms, settings)
+    return make_survey(source, rooms, settings, model_for(settings), on_progress or (lambda share: None))
+
+
+def model_for(settings: Settings) -> Model:
+    return trained() if settings.model else Rules()
+
+
+def _surveyed(
+    source: Source, rooms: Sequence[Room], settings: Settings, known: Survey | None, part: range, progress: Progress
+) -> tuple[Survey, Progress]:
+    """The survey, and the `progress` that is left for the blocks of a `part` once any learning has had its share."""
+    share, learnt = LEARNING_SECONDS / (LEARNING_SECONDS + len(part) / source.rate), []
+
+    def learning(done: float) -> None:
+        learnt.append(done)
+        progress(share * done)
+
+    found = known or survey(source, rooms, settings, learning)
+    return found, (lambda done: progress(share + (1 - share) * done)) if learnt else progress
 
 
 def restore(
@@ -73,27 +101,32 @@ def restore(
     the same source, rooms and settings saves making one.
     """
     part, progress = part or range(source.frames), on_progress or (lambda share: None)
-    plan = survey or make_plan(source, rooms, settings)
+    survey, progress = _surveyed(source, rooms, settings, survey, part, progress)
     if settings.setup == "paper":
         spans = [Span(0, 0, source.frames, source.frames)]
         solve = partial(
-            restore_as_published, plan=plan, room=rooms[0], settings=settings, progress=progress, log=bool(on_log)
+            restore_as_published, survey=survey, room=rooms[0], settings=settings, progress=progress, log=bool(on_log)
         )
     else:
-        spans, solve = _spans(source, plan), partial(restore_block, plan=plan, settings=settings)
+        spans, solve = (
+            _spans(source, survey),
+            partial(restore_block, survey=survey, model=model_for(settings), settings=settings),
+        )
 
-    spool = Spool(scratch, source, part, [track.reference for track in plan.tracks], mix=settings.mix, overs=overs)
+    spool = Spool(scratch, source, part, [track.reference for track in survey.tracks], mix=settings.mix, overs=overs)
     joiner, findings, iterations = Joiner(part), list[Finding](), 0
     for done in _run(solve, source, spans, part, threads, fork, progress):
         if not np.isfinite(done.block.samples).all():
             raise InputError("the solver diverged. Use parameters nearer to a preset's.")
-        spool.add(joiner.add(done.span, done.block.samples * np.float64(done.scale)), done.scale, done.peak)
+        most = sys.float_info.max / max(done.scale, 1)
+        samples = done.block.samples.astype(np.float64).clip(-most, most) * done.scale
+        spool.add(joiner.add(done.span, samples), done.scale, done.peak)
         findings += _findings(done, part, source.rate)
         for log in done.block.logs:
             iterations = max(iterations, len(log.steps))
             if on_log:
                 on_log(log)
-    report = _report(findings, plan, rooms, settings, part)
+    report = _report(findings, survey, rooms, settings, part)
     report = replace(report, iterations=iterations, gain_db=round(20 * math.log10(spool.trim), 6))
     return Restored(spool.channels, spool.chunks, report)
 
@@ -110,16 +143,19 @@ def check(
     on_progress: Progress | None = None,
 ) -> Report:
     """The report that `restore` would give, but for `iterations` and `gain_db`."""
-    part, plan = part or range(source.frames), survey or make_plan(source, rooms, settings)
+    part = part or range(source.frames)
+    survey, progress = _surveyed(source, rooms, settings, survey, part, on_progress or (lambda share: None))
     if settings.setup == "paper":
-        return _report([], plan, rooms, settings, part)
-    hear = partial(restore_block, plan=plan, settings=settings, only_listen=True)
-    blocks = _run(hear, source, _spans(source, plan), part, threads, fork, on_progress or (lambda share: None))
-    return _report([one for done in blocks for one in _findings(done, part, source.rate)], plan, rooms, settings, part)
+        return _report([], survey, rooms, settings, part)
+    decide = partial(restore_block, survey=survey, model=model_for(settings), settings=settings, only_decide=True)
+    blocks = _run(decide, source, _spans(source, survey), part, threads, fork, progress)
+    return _report(
+        [one for done in blocks for one in _findings(done, part, source.rate)], survey, rooms, settings, part
+    )
 
 
-def _spans(source: Source, plan: Plan) -> list[Span]:
-    tail = max((fit.response.samples.shape[1] for track in plan.tracks for fit in track.fits), default=0)
+def _spans(source: Source, survey: Survey) -> list[Span]:
+    tail = max((rir.response.samples.shape[1] for track in survey.tracks for rir in track.rirs), default=0)
     return cut(source.frames, source.rate, tail)
 
 
@@ -156,8 +192,8 @@ def _findings(done: _Done, part: range, rate: int) -> list[Finding]:
     return [finding for finding in moved if finding.seconds > 0]
 
 
-def _report(findings: list[Finding], plan: Plan, rooms: Sequence[Room], settings: Settings, part: range) -> Report:
-    times = part.start / plan.rate, part.stop / plan.rate
+def _report(findings: list[Finding], survey: Survey, rooms: Sequence[Room], settings: Settings, part: range) -> Report:
+    times = part.start / survey.rate, part.stop / survey.rate
     if settings.setup == "paper":
-        return explain_paper(plan, rooms[0], settings, times)
-    return explain(findings, plan, rooms, settings, times)
+        return explain_paper(survey, rooms[0], settings, times)
+    return explain(findings, survey, rooms, settings, times)

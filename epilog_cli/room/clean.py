@@ -9,8 +9,9 @@ import numpy as np
 
 from epilog_cli.dsp import fft
 from epilog_cli.dsp.resample import resample
-from epilog_cli.dsp.spectra import quantile, smooth, speech_shape
+from epilog_cli.dsp.spectra import quantile, smooth
 from epilog_cli.room.imprint import Pattern
+from epilog_cli.room.speech_spectrum import speech_shape
 from epilog_cli.room.transfer import Transfer
 
 LEAD_SECONDS = 0.02  # kept before the first arrival
@@ -32,7 +33,7 @@ class Response:
     def pick(self, channels: list[int]) -> Self:
         return replace(self, samples=self.samples[channels], direct=self.direct[channels])
 
-    def stretched(self, ppm: float) -> Self:
+    def drifted(self, ppm: float) -> Self:
         """The same room with every path taking `ppm` parts per million longer."""
         factor = 1 + ppm * 1e-6
         samples = resample(self.samples.T, self.rate, self.rate * factor).T.astype(np.float32)

@@ -15,9 +15,9 @@ from epilog_cli.dsp.spectra import faded, smooth
 SMOOTH_HZ = 20
 GROUPS = 15  # of frequencies in SMOOTH_HZ, at least
 LOW_HZ, HIGH_HZ = 100, 4000  # where speech is strong enough to show the pattern
-MAX_STRETCH_PPM = 5000
-STRETCH_NATS = 12  # less evidence than this for a stretch is chance
-SURE_NATS = 1000  # a peak this high at no stretch spares the search
+MAX_DRIFT_PPM = 5000
+DRIFT_NATS = 12  # less evidence than this for a drift is chance
+SURE_NATS = 1000  # a peak this high without drift spares the search
 DEPTH_MISFIT = 0.4
 CHANCE_DEPTH = 0.11  # that the notes of music may reach in a wrong room
 FAINT_NATS = 0.03  # per bin: an RIR whose pattern is worth less cannot show its depth
@@ -76,12 +76,12 @@ class Imprint:
         self._spectrum, self._pattern = spectrum, pattern
 
     def nats(self, ppm: float, misfit: float) -> float:
-        """The evidence for the RIR stretched by `ppm`, with r = `misfit`."""
-        return float(self._spectrum.evidence(self._stretched(ppm) + misfit).sum())
+        """The evidence for the RIR with a drift of `ppm`, with r = `misfit`."""
+        return float(self._spectrum.evidence(self._drifted(ppm) + misfit).sum())
 
     def by_band(self, ppm: float, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The evidence with the likeliest r, and the number of bins seen, in each band between `edges` (Hz)."""
-        spectrum, pattern = self._spectrum, self._stretched(ppm)
+        spectrum, pattern = self._spectrum, self._drifted(ppm)
         band = np.searchsorted(edges, spectrum.frequencies[:: spectrum.group], "right") - 1
         nats = np.array(
             [np.bincount(band, spectrum.evidence(pattern + r).sum(axis=0), len(edges) - 1) for r in MISFITS]
@@ -91,7 +91,7 @@ class Imprint:
 
     def depth(self, edges: np.ndarray) -> np.ndarray:
         """How deep it is beyond chance, by excerpt and band: below 0 in a sound that missed this room, and up to 1."""
-        spectrum, pattern = self._spectrum, self._stretched(0)
+        spectrum, pattern = self._spectrum, self._drifted(0)
         band = np.searchsorted(edges, spectrum.frequencies[:: spectrum.group], "right") - 1
         member = band[:, None] == np.arange(len(edges) - 1)
         means = member / np.maximum(member.sum(axis=0), 1) / spectrum.group
@@ -99,7 +99,7 @@ class Imprint:
         none, full = (spectrum.cost(ideals, np.ones_like(model)) - spectrum.cost(ideals, model)) @ means
         return (spectrum.evidence(model) @ means - none - CHANCE_DEPTH * (full - none)) / (full - none + FAINT_NATS)
 
-    def _stretched(self, ppm: float) -> np.ndarray:
+    def _drifted(self, ppm: float) -> np.ndarray:
         return self._pattern.at(self._spectrum.frequencies * (1 + ppm * 1e-6))
 
 
@@ -108,7 +108,7 @@ def evidence_for(imprints: list[Imprint], ppm: float, edges: np.ndarray) -> floa
     return sum(float(imprint.by_band(ppm, edges)[0].sum()) for imprint in imprints)
 
 
-def find_stretch(imprints: list[Imprint], edges: np.ndarray) -> float:
+def find_drift_ppm(imprints: list[Imprint], edges: np.ndarray) -> float:
     """How much longer, in parts per million, the room's paths took during the recording than in the RIR."""
 
     @cache
@@ -118,13 +118,13 @@ def find_stretch(imprints: list[Imprint], edges: np.ndarray) -> float:
     rough_nats, sharp_nats = partial(nats, misfit=0.5), partial(nats, misfit=0.1)
     best = max((0, -250, 250), key=rough_nats)
     if best or rough_nats(0) < SURE_NATS:
-        best = max(range(-MAX_STRETCH_PPM, MAX_STRETCH_PPM + 1, 250), key=rough_nats)
+        best = max(range(-MAX_DRIFT_PPM, MAX_DRIFT_PPM + 1, 250), key=rough_nats)
     for step in (125, 40):  # to the top of a parabola through three points
         below, at, above = (sharp_nats(best + offset) for offset in (-step, 0, step))
         best += round(step * np.clip((above - below) / max(2 * (2 * at - above - below), 1e-9), -1, 1))
-    # Bands that match at no stretch favour one by chance; a misfit of their own takes that away.
-    if sharp_nats(best) - sharp_nats(0) > STRETCH_NATS and (
-        evidence_for(imprints, best, edges) - evidence_for(imprints, 0, edges) > STRETCH_NATS
+    # Bands that match at no drift favour one by chance; a misfit of their own takes that away.
+    if sharp_nats(best) - sharp_nats(0) > DRIFT_NATS and (
+        evidence_for(imprints, best, edges) - evidence_for(imprints, 0, edges) > DRIFT_NATS
     ):
         return float(best)
     return 0.0

@@ -34,7 +34,7 @@ RANGES = {
     "refit": (0, 100),
 }
 COUNTS = ("iterations", "refit")
-SWITCHES = ("model",)
+SWITCHES = ("model", "learn")
 MOST_WINDOWS = 16  # each is a solve of its own
 
 
@@ -58,10 +58,11 @@ class Settings:
     channels: str = "auto"
     mix: float = 1.0
     trust: str = "auto"
-    denoise: float = 30.0
+    denoise: float = 22.0
     bypass: float = 0.0
     refit: int = 0
     model: bool = True
+    learn: bool = True
 
     def __post_init__(self) -> None:
         for key, value in self.as_dict().items():

@@ -12,18 +12,19 @@ DEEPEST_WITHOUT_MODEL = 20  # dB; prediction and the tail's mask lower no noise 
 
 
 def unused(
-    settings: Settings, *, deconvolved: bool, filtered: bool, predicted: bool, several_channels: bool
+    settings: Settings, *, deconvolved: bool, filtered: bool, predicted: bool, several_channels: bool, given_rir: bool
 ) -> dict[str, str]:
     """Each such key with the reason. A value from a preset is not the user's doing.
 
     `deconvolved`, `filtered` and `predicted` say whether the solver, any filter and the blind path's prediction ran,
-    and `several_channels` whether an RIR had.
+    and `several_channels` whether an RIR had. `given_rir` says whether the solver used one that was not learnt.
     """
     paper = settings.setup == "paper"
     rules = [
         ((*SOLVER, *REAL, "iterations"), settings.mix == 0, "mix 0 gives the recording back"),
         ((*SOLVER, "trust"), not deconvolved and not paper, "nothing was deconvolved"),
-        (REAL, paper, "the paper's set-up has no such step"),
+        (("trust",), not given_rir and not paper, "no RIR that was given was used"),
+        ((*REAL, "learn"), paper, "the paper's set-up has no such step"),
         (("denoise", "bypass", "iterations"), not filtered, "the recording was left as it was"),
         (
             ("denoise",),
@@ -31,6 +32,7 @@ def unused(
             "only the model or an RIR lowers noise that far",
         ),
         (("bypass",), not (settings.model or predicted), "there is no mask without the model"),
+        (("learn",), settings.learn and not settings.model, "learning needs the model"),
         (("refit",), not predicted, "no room was removed blind"),
         (("channels",), not several_channels, "only an RIR with several channels can merge them"),
         (("alpha", "gamma", "epsilon"), settings.domain == "complex", "the complex domain has no sigma"),

@@ -1,4 +1,4 @@
-"""Simulated rooms, and the rough measurements that people have of them."""
+"""Simulated and measured rooms, and the rough RIRs that people have of them."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -8,7 +8,10 @@ import pyroomacoustics
 from scipy import fft
 
 from epilog_cli.dsp.resample import resample
+from epilog_cli.dsp.spectra import smooth
+from epilog_cli.room.clean import crop, denoise
 from training.chance import RATE, Chance
+from training.library import Library
 
 DIRECT = 320  # the tap of the direct sound
 TAPS = 2 * RATE
@@ -20,14 +23,20 @@ IMPULSE = (np.arange(TAPS) == DIRECT).astype(np.float32)
 
 @dataclass(frozen=True)
 class Hall:
-    """A room's `decays` in seconds by octave, the `colour` of its reverberation, and the `strength` of that."""
+    """A room's `decays` in seconds by octave, the `colour` of its reverberation, and the `strength` of that.
+
+    With a `measured` RIR, its reflections take the place of simulated ones.
+    """
 
     decays: np.ndarray
     colour: np.ndarray
     strength: float
+    measured: np.ndarray | None = None
 
     def response(self, chance: Chance) -> np.ndarray:
         """The response at a new pair of positions, with a direct sound of 1."""
+        if self.measured is not None:
+            return self._varied(chance, self.measured)
         field = _mirror_images(chance, self.decays[4]) if chance.happens(0.3) else _scattered(chance)
         bands = fft.irfft(fft.rfft(field) * self.colour * _octave_filters())
         tail = np.sum(bands * np.exp(np.outer(-6.9 / self.decays, TIME), dtype=np.float32), axis=0)
@@ -42,33 +51,50 @@ class Hall:
             tail[at : at + 3] += chance.uniform(0.1, 0.5) * min(self.strength, 2.5) * chance.dirichlet(np.ones(3) / 2)
         return IMPULSE + tail
 
+    def _varied(self, chance: Chance, rir: np.ndarray) -> np.ndarray:
+        """The measured room at another size, without the colour of its source, and dying no later than `decays`."""
+        rir = resample(rir, RATE, 100 * int(chance.integers(115, 190)))
+        first = int(np.argmax(np.abs(rir) >= 0.5 * np.abs(rir).max()))
+        tail = np.pad(rir[first:], (DIRECT, TAPS))[:TAPS] * np.minimum(TIME / chance.spread(0.002, 0.01), 1) ** 2
+        spectrum = fft.rfft(tail * np.exp(-6.9 * TIME / np.float32(1.7 * self.decays[4])))
+        level = smooth(np.abs(spectrum) ** 2, 1200)
+        tail = fft.irfft(spectrum * self.colour / np.sqrt(level + 1e-3 * level.mean())).astype(np.float32)
+        return IMPULSE + tail * (self.strength / _voice(tail))
 
-def hall(chance: Chance) -> Hall:
-    """From a booth to a church. The longer the decay, the weaker the direct sound tends to be."""
-    decay = float(np.clip(0.58 * np.exp(0.62 * chance.normal()), 0.12, 2.8))
+
+def hall(chance: Chance, rirs: Library, *, far: bool = False) -> Hall:
+    """From a booth to a church, but most often a room at home. A third of the voices are close, unless `far`."""
+    decay = float(np.clip(0.52 * np.exp(0.6 * chance.normal()), 0.12, 2.8))
     slope = np.cumsum(chance.normal(0, 0.1, 8)) - chance.uniform(-0.03, 0.16) * np.arange(8)
     slope[6:] -= chance.uniform(0, 0.25) * min(decay, 1.5) * np.array([0.7, 2])
-    direct_db = chance.uniform(6, 18) if chance.happens(0.14) else chance.normal(-2.5 - 3 * np.log(decay / 0.6), 5)
+    direct_db = (
+        chance.uniform(3, 19) if not far and chance.happens(0.33) else chance.normal(-2.5 - 3 * np.log(decay / 0.6), 5)
+    )
     colour = chance.colour(len(FREQUENCIES), 2, chance.uniform(-2, 0.5))
-    return Hall(decay * np.exp(slope - slope[4]), colour, 10 ** (-max(direct_db, -17) / 20))
+    rir = None
+    if chance.happens(0.4):
+        samples = rirs.clips[chance.integers(len(rirs.clips))].samples[:, None].astype(np.float32)
+        rir = denoise(crop(samples, RATE, RATE)).samples[0, :TAPS]
+    return Hall(decay * np.exp(slope - slope[4]), colour, 10 ** (-max(direct_db, -17) / 20), rir)
 
 
-def measured(chance: Chance, room: Hall, true: np.ndarray) -> np.ndarray:
-    """What a user may hand over for the response `true`."""
-    kind, given = chance.pick(exact=3.5, rough=3, moved=2, seat=0.7, other=1), true
+def moved(chance: Chance, room: Hall, true: np.ndarray, hertz: float) -> np.ndarray:
+    """The response after a small move, which leaves it as it was only below about so many `hertz`."""
+    return _blended(true, room.response(chance), 1 / (1 + (FREQUENCIES / hertz) ** 2))
+
+
+def rough_rir(chance: Chance, room: Hall, true: np.ndarray, rirs: Library) -> np.ndarray:
+    """What a user may hand over for the response `true`, or what has been learnt of it so far."""
+    kind, given = chance.pick(exact=2.5, rough=4.5, moved=2, seat=0.7, other=1), true
     if kind in ("seat", "other"):
         given = (
-            replace(room, strength=room.strength * chance.decibels(-4, 4)) if kind == "seat" else hall(chance)
+            replace(room, strength=room.strength * chance.decibels(-4, 4)) if kind == "seat" else hall(chance, rirs)
         ).response(chance)
-    elif kind != "exact":
-        other = fft.rfft(room.response(chance) - IMPULSE)
-        if kind == "moved":
-            likeness = 1 / (1 + (FREQUENCIES / chance.spread(120, 5000)) ** 2)
-        else:
-            likeness = (
-                1 + (chance.decibels(-22, -2) * chance.colour(len(other), 3, chance.uniform(0, 2))) ** 2
-            ) ** -0.5
-        given = IMPULSE + fft.irfft(likeness * fft.rfft(true - IMPULSE) + np.sqrt(1 - likeness**2) * other)
+    elif kind == "moved":
+        given = moved(chance, room, true, chance.spread(120, 5000))
+    elif kind == "rough":
+        error = chance.decibels(-20, 0) * chance.colour(len(FREQUENCIES), 3, chance.uniform(-0.5, 2))
+        given = _blended(true, room.response(chance), (1 + error**2) ** -0.5)
     if chance.happens(0.12):  # another clock, or other air
         ppm = chance.spread(20, 1000) * chance.choice([-1, 1])
         given = fft.irfft(fft.rfft(resample(given, 1e6, 1e6 + ppm), TAPS))
@@ -80,6 +106,12 @@ def measured(chance: Chance, room: Hall, true: np.ndarray) -> np.ndarray:
     if chance.happens(0.3):
         given = chance.coloured(given, 5)
     return given.astype(np.float32)
+
+
+def _blended(true: np.ndarray, other: np.ndarray, likeness: np.ndarray) -> np.ndarray:
+    """A response whose reflections have this `likeness`, a correlation for each frequency, to the `true` ones."""
+    ours, theirs = fft.rfft(true - IMPULSE), fft.rfft(other - IMPULSE)
+    return IMPULSE + fft.irfft(likeness * ours + np.sqrt(1 - likeness**2) * theirs).astype(np.float32)
 
 
 def _scattered(chance: Chance) -> np.ndarray:

@@ -1,163 +1,162 @@
-"""Simulated recordings: takes of speech and other sounds, in rooms or dry, edited together over a background."""
+"""Simulated recordings in three layers: takes of a voice, close or in a room, and music and noise behind them."""
 
-import io
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import soundfile
 from scipy import fft
 
-from epilog_cli.prior.network import Sound
-from training import rooms, sounds, voices
+from training import recorders, rooms, sounds, voices
 from training.chance import RATE, Chance, unit
-from training.library import Library
+from training.library import FRAME, Clip, Material
 
-LEAD = RATE // 2  # samples that sound before the recording starts
-
-
-class Material(NamedTuple):
-    speech: Library
-    noise: Library
-    music: Library
+LEAD = 32 * FRAME.hop  # samples that sound before the recording starts
 
 
 class Take(NamedTuple):
-    """One `sound`: its `dry` samples in time with the direct sound, its `response`, and what is `heard` of it."""
+    """A voice: its `dry` samples in time with the direct sound, its `response`, and what is `heard` of it.
 
-    sound: Sound
+    `ratios` are those of its treble, frame by frame from its `first`, where they are known.
+    """
+
     dry: np.ndarray
     response: np.ndarray
     heard: np.ndarray
+    first: int
+    ratios: np.ndarray | None
 
 
 class Scene(NamedTuple):
-    """A `recording`, the `takes` and the `noise` in it, and an `rir` that fits the main room more or less."""
+    """A `recording`, its layers, and an `rir` that fits the main room more or less."""
 
     recording: np.ndarray
     takes: list[Take]
+    music: np.ndarray
     noise: np.ndarray
     rir: np.ndarray
 
 
-def scene(chance: Chance, material: Material) -> Scene:
-    count = LEAD + round(RATE * chance.choice([4.6, 5.5, 7.5, 10.3]))
-    size = fft.next_fast_len(count + rooms.TAPS, real=True)
-    channel = _channel(chance, size)
-    main_hall = rooms.hall(chance)
-    main = main_hall.response(chance)
-
-    def play(x: np.ndarray, response: np.ndarray) -> np.ndarray:
-        return fft.irfft(x * fft.rfft(response, size), size)[LEAD + rooms.DIRECT : count + rooms.DIRECT]
-
-    cuts = np.sort(chance.integers(LEAD + RATE // 2, count - RATE // 2, chance.choice([0, 1, 2], p=[0.62, 0.24, 0.14])))
-    takes = []
-    for start, stop in pairwise([0, *cuts, count]):
-        if start and chance.happens(0.5):
-            start = min(start + int(RATE * chance.spread(0.1, 2.5)), stop)
-        elif not start and chance.happens(0.15):
-            start = min(int(RATE * chance.uniform(0.5, 2.5)), stop - RATE // 2)
-        if stop == count and chance.happens(0.1):
-            stop -= int(RATE * chance.uniform(0.2, 2))
-        if stop - start < RATE // 5:
-            continue
-        is_speech, x = _source(chance, material, stop - start, edited=len(cuts) > 0)
-        place = chance.pick(
-            main=7 if is_speech else 3, seat=len(cuts), other=len(cuts) / 2, dry=1.5 + len(cuts) if is_speech else 5
-        )
-        response = {"main": main, "dry": rooms.IMPULSE}.get(place)
-        if response is None:
-            response = (main_hall if place == "seat" else rooms.hall(chance)).response(chance)
-        spectrum = fft.rfft(np.pad(_faded(chance, x), (start, 0)), size) * channel
-        heard = play(spectrum, response)
-        gain = np.float32(chance.decibels(-22, 0) if chance.happens(0.25) else chance.decibels(-5, 0))
-        gain /= np.sqrt(np.sum(heard**2) / (stop - start)) + 1e-6
-        sound = Sound.OTHER if not is_speech else Sound.DRY_SPEECH if place == "dry" else Sound.SPEECH_IN_ROOM
-        takes.append(Take(sound, gain * fft.irfft(spectrum, size)[LEAD:count], response, gain * heard))
-    if not takes:
-        return scene(chance, material)
-
-    clean = np.sum([take.heard for take in takes], axis=0)
-    level = max(np.std(take.heard[np.abs(take.dry) >= 1e-3 * take.dry.std()]) for take in takes)
-    has_speech = any(take.sound != Sound.OTHER for take in takes)
-    noise = sounds.steady_noise(chance, count) * chance.decibels(-65, -25 if chance.happens(0.5) else -40)
-    for _ in range(chance.choice([0, 1, 2], p=[0.2, 0.65, 0.15]) if has_speech else 0):
-        x, is_near = _background(chance, material, count)
-        if not is_near:
-            far = main_hall.response(chance)
-            x = unit(fft.irfft(fft.rfft(x, size) * fft.rfft(far, size), size)[:count]) * x.std()
-        noise += x
-    if chance.happens(0.6):
-        noise = fft.irfft(fft.rfft(noise, size) * channel, size)
-    noise = (noise[LEAD:count] + chance.decibels(-90, -55) * chance.noise(count - LEAD)) * level
-    return Scene(_recorded(chance, clean + noise), takes, noise, rooms.measured(chance, main_hall, main))
-
-
-def _source(chance: Chance, material: Material, count: int, *, edited: bool) -> tuple[bool, np.ndarray]:
-    """Whether it is speech, and its samples."""
-    match chance.pick(speech=70 if edited else 100, music=9, singing=4, tones=2, event=9 * edited):
-        case "music":
-            return False, sounds.music(chance, material.music, count)
-        case "singing":
-            return False, voices.sing(chance, material.speech, count)
-        case "tones":
-            return False, sounds.tones(chance, count)
-        case "event":
-            return False, sounds.event(chance, material.noise, count)
-    return True, voices.talk(chance, material.speech, count)
-
-
-def _background(chance: Chance, material: Material, count: int) -> tuple[np.ndarray, bool]:
-    """Samples against speech of RMS 1, and whether they reach the microphone without the room."""
-    kind = chance.pick(steady=40, recorded=22, hum=8, babble=12, television=7, music=11)
-    if kind == "steady":
-        x = sounds.steady_noise(chance, count) * chance.decibels(-36, -4)
-        if chance.happens(0.15):  # a fan that starts or stops
-            x *= (np.arange(count) > chance.integers(count)) == chance.happens(0.5)
-        return x * np.exp(chance.happens(0.2) * 0.3 * chance.wander(count, 1)), True
-    if kind == "hum":
-        return sounds.hum(chance, count) * chance.decibels(-30, 6), True
-    if kind == "recorded":
-        x = chance.coloured(material.noise.draw(chance, count, chance.spread(0.6, 1.5)), 4, chance.uniform(-3, 1))
-        return unit(x) * chance.decibels(-32, -7), chance.happens(0.6)
+def scene(chance: Chance, material: Material, beds: float, *, far: bool) -> Scene:
+    """`beds` are the odds of music under the speech. A `far` scene is of speech away from the microphone."""
+    stage = _Stage(chance, material, far=far)
+    takes, music, noise = list[Take](), *np.zeros((2, stage.count), np.float32)
+    kind = chance.pick(monologue=50 + 1000 * far, conversation=28 + 200 * far, edit=15, music=4, noise=3)
     if kind == "music":
-        return sounds.music(chance, material.music, count) * chance.decibels(-26, -6), chance.happens(0.3)
-    talkers = 1 if kind == "television" else chance.integers(3, 8)
-    x = unit(sum(material.speech.draw(chance, count) for _ in range(talkers)))
-    if kind == "television" and chance.happens(0.5):
-        x += sounds.music(chance, material.music, count) * chance.decibels(-10, 0)
-    return unit(chance.coloured(x, 4)) * chance.decibels(-26, -11 if kind == "television" else -7), False
+        music += stage.placed(stage.music(stage.count, alone=True), 0.3)
+    for start, stop in stage.turns(whole=kind == "monologue") if kind not in ("music", "noise") else ():
+        if kind == "edit" and chance.happens(0.45):
+            insert = np.pad(_faded(chance, stage.music(stop - start, alone=True)), (start, stage.count - stop))
+            music += stage.placed(insert, 0.35) * chance.decibels(-12, 4)
+        else:
+            takes.append(stage.take(start, stop, kind))
+    if takes and chance.happens(beds):
+        music += stage.placed(stage.music(stage.count, alone=False), 0.4) * chance.decibels(-26, -6)
+    noise += sounds.steady_noise(chance, stage.count) * chance.decibels(-62, -24 if chance.happens(0.6) else -40)
+    for _ in range(chance.choice([0, 1, 2], p=[0.27, 0.6, 0.13]) if takes else kind == "noise"):
+        noise += stage.noise(behind_speech=kind == "monologue")
+    noise += chance.decibels(-85, -50) * chance.noise(stage.count)
+
+    gain = recorders.dynamics(chance, sum(take.heard for take in takes) + music + noise)
+    takes = [take._replace(dry=(gain * take.dry)[LEAD:], heard=(gain * take.heard)[LEAD:]) for take in takes]
+    music, noise = (gain * music)[LEAD:], (gain * noise)[LEAD:]
+    recording = recorders.stored(chance, sum(take.heard for take in takes) + music + noise)
+    return Scene(recording, takes, music, noise, rooms.rough_rir(chance, stage.hall, stage.main, material.rirs))
 
 
-def _channel(chance: Chance, size: int) -> np.ndarray:
-    """The gain of a loudspeaker, a microphone and a line."""
-    frequencies = fft.rfftfreq(size, 1 / RATE).astype(np.float32) + 1
-    low, high, order = chance.spread(20, 180), 9000.0, chance.uniform(4, 20)
-    if chance.happens(0.2):
-        low, high = chance.spread(60, 400), chance.choice([3400, 3900, chance.uniform(2500, 7600)])
-    edges = (1 + (low / frequencies) ** 6) * (1 + np.minimum(frequencies / high, 3) ** (2 * order)) ** 2
-    return (chance.colour(len(frequencies), chance.uniform(0, 5)) / np.sqrt(edges)).astype(np.float32)
+class _Stage:
+    """One room and one microphone, for `count` samples. Voices have an RMS of about 1."""
+
+    def __init__(self, chance: Chance, material: Material, *, far: bool) -> None:
+        self._chance, self._material = chance, material
+        self.count = LEAD + FRAME.hop * int(chance.choice([335, 450, 640, 900]))
+        self._size = fft.next_fast_len(self.count + rooms.TAPS, real=True)
+        self._microphone = recorders.microphone(chance, self._size)
+        self.hall = rooms.hall(chance, material.rirs, far=far)
+        self.main = rooms.IMPULSE if not far and chance.happens(0.13) else self.hall.response(chance)
+        if chance.happens(0.04):  # a second open microphone
+            self.main = self.main + chance.uniform(0.2, 0.8) * np.roll(
+                self.main, int(RATE * chance.spread(0.004, 0.08))
+            )
+
+    def turns(self, *, whole: bool) -> list[tuple[int, int]]:
+        """The samples at which each sound starts and stops."""
+        chance, found = self._chance, []
+        at = int(RATE * chance.uniform(0.5, 3.5)) * chance.happens(0.2)
+        while at < self.count - RATE // 2:
+            at -= at % FRAME.hop
+            stop = self.count if whole else min(self.count, at + int(RATE * chance.spread(0.7, 7)))
+            found.append((at, stop))
+            at = stop + FRAME.hop + int(RATE * chance.spread(0.2, 4.5)) * chance.happens(0.7)
+        return found
+
+    def take(self, start: int, stop: int, kind: str) -> Take:
+        chance, material, alone = self._chance, self._material, kind == "monologue"
+        if not alone and stop - start < 4 * RATE and chance.happens(0.25):
+            x, ratios = Clip(voices.outburst(chance, material.speech, material.outbursts, stop - start))
+        else:
+            x, ratios = voices.talk(chance, material.speech, stop - start)
+        edited = kind == "edit"
+        place = "main" if alone else chance.pick(main=6, seat=3, other=2 * edited, dry=4 * edited)
+        response = {"main": self.main, "dry": rooms.IMPULSE}.get(place)
+        if response is None:
+            response = (self.hall if place == "seat" else rooms.hall(chance, material.rirs)).response(chance)
+        dry = self._filtered(np.pad(_faded(chance, x), (start, 0)), self._microphone)
+        heard = self._played(dry, response)
+        if response is not rooms.IMPULSE and chance.happens(0.4):  # the talker sways
+            other = rooms.moved(chance, self.hall, response, chance.spread(500, 8000))
+            heard += self._played(dry * (0.5 * chance.wander(self.count, 0.6)).clip(-1, 1), other - response)
+        gain = np.float32(chance.decibels(-26, -6) if not alone and chance.happens(0.3) else chance.decibels(-4, 0))
+        gain /= np.sqrt(np.sum(heard**2) / (stop - start)) + 1e-6
+        return Take(gain * dry, response, gain * heard, (start - LEAD) // FRAME.hop, ratios)
+
+    def music(self, count: int, *, alone: bool) -> np.ndarray:
+        chance, material = self._chance, self._material
+        match chance.pick(music=9, song=2, singing=3 * alone, tones=1.5 * alone, event=5 * alone):
+            case "singing":
+                return voices.sing(chance, material.speech, count)
+            case "tones":
+                return sounds.tones(chance, count)
+            case "event":
+                return sounds.event(chance, count)
+            case "song":
+                voice = voices.sing(chance, material.speech, count) * chance.decibels(-6, 4)
+                return unit(sounds.music(chance, material.music, count) + voice)
+        return sounds.music(chance, material.music, count)
+
+    def noise(self, *, behind_speech: bool) -> np.ndarray:
+        """A lone voice is noise only if it runs on behind another's unbroken speech, as a television does."""
+        chance, material, count = self._chance, self._material, self.count
+        kind = chance.pick(steady=34, recorded=32, patter=12, hum=7, babble=10, television=9 * behind_speech)
+        if kind == "steady":
+            x = sounds.steady_noise(chance, count) * chance.decibels(-36, -4)
+            if chance.happens(0.15):  # a fan that starts or stops
+                x *= (np.arange(count) > chance.integers(count)) == chance.happens(0.5)
+            return x * np.exp(chance.happens(0.25) * 0.4 * chance.wander(count, chance.spread(0.5, 4)))
+        if kind == "hum":
+            return sounds.hum(chance, count) * chance.decibels(-36, -6)
+        if kind == "patter":
+            return self.placed(sounds.patter(chance, count), 0.4) * chance.decibels(-34, -7)
+        if kind == "recorded":
+            x = material.noise.draw(chance, count, chance.spread(0.55, 1.7)).samples[:: chance.choice([1, 1, 1, -1])]
+            return self.placed(chance.coloured(x, 4, chance.uniform(-3, 2)), 0.4) * chance.decibels(-34, -6)
+        talkers = 1 if kind == "television" else chance.integers(4, 9)
+        x = unit(sum(material.speech.draw(chance, count).samples for _ in range(talkers)))
+        if kind == "television" and chance.happens(0.5):
+            x += sounds.music(chance, material.music, count) * chance.decibels(-10, 0)
+        return self.placed(chance.coloured(x, 4), 1) * chance.decibels(-26, -11 if kind == "television" else -7)
+
+    def placed(self, x: np.ndarray, odds_of_room: float) -> np.ndarray:
+        """`x` at its own level, as the microphone hears it from the room, or as an editor lays it in."""
+        if not self._chance.happens(odds_of_room):
+            return x
+        return unit(self._played(self._filtered(x, self._microphone), self.hall.response(self._chance))) * x.std()
+
+    def _filtered(self, x: np.ndarray, gain: np.ndarray, delay: int = 0) -> np.ndarray:
+        return fft.irfft(fft.rfft(x, self._size) * gain, self._size)[delay : delay + self.count].astype(np.float32)
+
+    def _played(self, x: np.ndarray, response: np.ndarray) -> np.ndarray:
+        return self._filtered(x, fft.rfft(response, self._size), rooms.DIRECT)
 
 
 def _faded(chance: Chance, x: np.ndarray) -> np.ndarray:
     ramp = np.arange(1, len(x) + 1, dtype=np.float32) / np.float32(chance.spread(1, 400))
     return x * np.minimum(np.minimum(ramp, ramp[::-1]), 1)
-
-
-def _recorded(chance: Chance, x: np.ndarray) -> np.ndarray:
-    """`x` as a recorder may leave it: clipped, overdriven or through a lossy codec."""
-    peak = np.abs(x).max()
-    match chance.pick(well=90, clipped=3, overdriven=3, coded=4):
-        case "clipped":
-            limit = peak * chance.uniform(0.25, 0.8)
-            x = np.clip(x, -limit, limit)
-        case "overdriven":
-            limit = peak * chance.uniform(0.4, 1)
-            x = limit * np.tanh(x / limit)
-        case "coded":
-            soundfile.write(
-                file := io.BytesIO(), x / (2 * peak), RATE, format="OGG", compression_level=chance.uniform(0.7, 1)
-            )
-            file.seek(0)
-            x = soundfile.read(file)[0] * (2 * peak)
-    return x.astype(np.float32)

@@ -1,6 +1,7 @@
-"""Sounds that are no speech: music, tones and events to keep, and backgrounds to turn down."""
+"""Sounds that are no voice: music, tones, applause and noise."""
 
 import numpy as np
+from scipy.signal import oaconvolve
 
 from training.chance import RATE, Chance, unit
 from training.library import Library
@@ -10,10 +11,10 @@ TABLE = 2048
 
 def music(chance: Chance, recorded: Library, count: int) -> np.ndarray:
     """Recorded music at any speed, a synthetic band, or both."""
-    kind = chance.pick(recorded=5, synthetic=4, both=1)
+    kind = chance.pick(recorded=6, synthetic=3, both=1)
     x = np.zeros(count, np.float32)
     if kind != "synthetic":
-        x += recorded.draw(chance, count, chance.spread(0.55, 1.9))
+        x += recorded.draw(chance, count, chance.spread(0.55, 1.9)).samples
     if kind != "recorded":
         beat, key = int(RATE * chance.uniform(0.11, 0.4)), chance.spread(55, 130)
         x += unit(sum(_part(chance, count, beat, key) * chance.decibels(-10, 0) for _ in range(chance.integers(1, 5))))
@@ -31,18 +32,30 @@ def tones(chance: Chance, count: int) -> np.ndarray:
     return unit(x * (time / chance.spread(0.15, 2) % 1 < chance.uniform(0.2, 0.8)) if kind == "pips" else x)
 
 
-def event(chance: Chance, recorded: Library, count: int) -> np.ndarray:
-    """Applause, knocks, a bell, or something recorded."""
-    kind, time = chance.pick(claps=3, bell=2, recorded=3), np.arange(count) / RATE
-    if kind == "recorded":
-        return recorded.draw(chance, count, chance.spread(0.7, 1.4))
+def event(chance: Chance, count: int) -> np.ndarray:
+    """Applause or a bell."""
+    kind, time = chance.pick(claps=3, bell=2), np.arange(count) / RATE
     if kind == "bell":
         since, lowest = time % chance.spread(0.5, 5), chance.spread(200, 3000)
         partials = lowest * np.r_[1, chance.uniform(1, 5, chance.integers(0, 5))]
         return unit(sum(np.sin(2 * np.pi * f * since) * np.exp(-since * chance.spread(1, 10)) for f in partials))
-    hits = chance.noise(count) * (chance.random(count) < chance.spread(4, 400) / RATE)
+    hits = chance.noise(count) * (chance.random(count) < chance.spread(10, 400) / RATE)
     clap = np.exp(-np.arange(200) / chance.spread(5, 60)) * (chance.noise(200) if chance.happens(0.7) else 1)
-    return unit(chance.coloured(np.convolve(hits, clap)[:count], 4))
+    swell = np.sin(np.pi * time / time[-1]) ** 2 if chance.happens(0.5) else 1
+    return unit(chance.coloured(np.convolve(hits * swell, clap)[:count], 4))
+
+
+def patter(chance: Chance, count: int) -> np.ndarray:
+    """Drips, crackles, keys or rustling: short sounds of very uneven strength."""
+    x = np.zeros(count, np.float32)
+    for _ in range(chance.integers(1, 4)):
+        hits = np.exp(chance.uniform(0.7, 1.5) * chance.noise(count)) * (
+            chance.random(count) < chance.spread(1, 300) / RATE
+        )
+        time = np.arange(800)
+        ring = np.sin(chance.spread(0.1, 2.5) * time * (1 + time / 4000)) if chance.happens(0.3) else chance.noise(800)
+        x += unit(chance.coloured(oaconvolve(hits, ring * np.exp(-time / chance.spread(3, 200)))[:count], 4))
+    return unit(unit(x) + steady_noise(chance, count) * chance.decibels(-15, 6))
 
 
 def steady_noise(chance: Chance, count: int) -> np.ndarray:

@@ -1,30 +1,49 @@
-"""Talkers of many kinds, made from recordings of adults who read aloud."""
+"""Voices of many kinds, made from recordings of people who read aloud."""
 
 import numpy as np
 from scipy import fft
 
 from epilog_cli.dsp.stft import Stft
 from training.chance import RATE, Chance, unit
-from training.library import Library
+from training.library import Clip, Library
 
 FRAME = Stft(320, 80)
 
 
-def talk(chance: Chance, speech: Library, count: int) -> np.ndarray:
-    """Speech at unit RMS: mostly plain, else high, whispered, or by two talkers in turn or at once."""
-    kind = chance.pick(plain=76, high=7, whispered=5, together=4, in_turn=8)
+def talk(chance: Chance, speech: Library, count: int) -> Clip:
+    """Speech at unit RMS: mostly plain, else high, whispered, or by two talkers at once."""
+    kind = chance.pick(plain=86, high=6, whispered=4, together=4)
     speed = chance.uniform(1.2, 1.6) if kind == "high" else chance.uniform(0.85, 1.15) if chance.happens(0.7) else 1
-    x = speech.draw(chance, count, speed)
+    x, ratios = speech.draw(chance, count, speed)
     if kind == "whispered":
         x = _under(chance.noise(count), _envelope(x, chance.integers(14, 36)))
         x = chance.coloured(x, 2, chance.uniform(1, 6))
     elif kind == "together":
-        x = x + speech.draw(chance, count) * chance.decibels(-4, 0)
-    elif kind == "in_turn":
-        x = np.where(np.arange(count) < chance.integers(count), x, speech.draw(chance, count))
+        x = x + speech.draw(chance, count).samples * chance.decibels(-4, 0)
     if chance.happens(0.3):
         x = x * np.exp(chance.uniform(0.1, 0.5) * chance.wander(count, 1.5))
-    return unit(chance.coloured(x, chance.uniform(0, 4), chance.uniform(-1, 2)))
+    return Clip(unit(chance.coloured(x, chance.uniform(0, 3), chance.uniform(-1, 1.5))), ratios)
+
+
+def outburst(chance: Chance, speech: Library, recorded: Library, count: int) -> np.ndarray:
+    """A laugh, which is a run of breathy syllables that fall in pitch; a rough, gliding scream; or a recorded cry."""
+    kind, time = chance.pick(laugh=6, scream=2, recorded=2 * bool(recorded.clips)), np.arange(count) / RATE
+    if kind == "recorded":
+        return recorded.draw(chance, count, chance.spread(0.5, 1.3)).samples
+    bout = time / chance.uniform(0.7, 2.2) % 1
+    if kind == "laugh":
+        beat = np.cumsum(chance.uniform(3.5, 7) * np.exp(0.15 * chance.wander(count, 3))) / RATE % 1
+        arch = np.sin(np.pi * np.minimum(beat / chance.uniform(0.4, 0.95), 1))
+        pitch = chance.spread(150, 700) * np.exp(chance.uniform(0, 0.3) * arch - chance.uniform(0, 0.5) * bout)
+        loudness = (arch**2 + chance.uniform(0, 0.15)) * np.exp(-chance.uniform(0, 2) * bout)
+    else:
+        arch = np.sin(np.pi * bout)
+        pitch, loudness = chance.spread(300, 1300) * np.exp(chance.uniform(0.1, 0.5) * (arch - 1)), arch**0.5
+    pitch *= np.exp(
+        chance.uniform(0.02, 0.12) * chance.wander(count, 9) + chance.spread(0.005, 0.06) * chance.wander(count, 90)
+    )
+    source = _pulses(chance, pitch) * loudness + chance.noise(count) * chance.decibels(-24, 0) * loudness**0.5
+    return unit(chance.coloured(_on_vowels(chance, speech, source), 3, chance.uniform(-1, 4)))
 
 
 def sing(chance: Chance, speech: Library, count: int) -> np.ndarray:
@@ -43,17 +62,24 @@ def sing(chance: Chance, speech: Library, count: int) -> np.ndarray:
         chance.happens(0.7) * chance.spread(0.003, 0.05) * np.sin(np.arange(count) * chance.uniform(28, 44) / RATE)
     )
     pitch *= 1 + vibrato + chance.spread(0.0005, 0.008) * chance.wander(count, 12)
-    half_phase, harmonics = np.pi * np.cumsum(pitch) / RATE, np.floor(chance.uniform(3000, 7500) / pitch.max())
-    pulses = np.sin((2 * harmonics + 1) * half_phase) / (np.sin(half_phase) + 1e-9) - 1
-    source = unit(np.clip(pulses, -2 * harmonics, 2 * harmonics)) + chance.decibels(-60, -20) * chance.noise(count)
+    source = _pulses(chance, pitch) + chance.decibels(-60, -20) * chance.noise(count)
+    return unit(_on_vowels(chance, speech, source) * loudness)
 
-    vowels = _envelope(speech.draw(chance, 2 * RATE), 28)
+
+def _pulses(chance: Chance, pitch: np.ndarray) -> np.ndarray:
+    half_phase, harmonics = np.pi * np.cumsum(pitch) / RATE, np.floor(chance.uniform(4000, 7900) / pitch.max())
+    pulses = np.sin((2 * harmonics + 1) * half_phase) / (np.sin(half_phase) + 1e-9) - 1
+    return unit(np.clip(pulses, -2 * harmonics, 2 * harmonics))
+
+
+def _on_vowels(chance: Chance, speech: Library, source: np.ndarray) -> np.ndarray:
+    vowels = _envelope(speech.draw(chance, 2 * RATE).samples, 28)
     strength = vowels[:, :30].sum(axis=1)
     vowels = vowels[strength >= np.median(strength)]
     frames = len(FRAME.analyse(source))
     walk = (np.arange(frames) * chance.happens(0.7) * chance.uniform(0.03, 0.3)).astype(int) % len(vowels)
     vowels = vowels[walk] / np.linalg.norm(vowels[walk], axis=1, keepdims=True)
-    return unit(_under(source, vowels) * loudness)
+    return _under(source.astype(np.float32), vowels)
 
 
 def _envelope(x: np.ndarray, detail: int | np.integer) -> np.ndarray:

@@ -32,7 +32,7 @@ def test_it_says_which_rir_fits_where_as_dereverb_then_does():
     arguments = [save("two.wav", scenes.edit(*takes)[0], WIDE), "--rir", "seats"]
     lines = check(*arguments).stdout.splitlines()
     assert [line.split(": ")[1] for line in lines if " fits" in line] == ["seats/left.wav fits", "seats/right.wav fits"]
-    assert "  not used  seats/hall.wav" in lines
+    assert "  not used   seats/hall.wav" in lines
     (foreseen,), (done,) = (records(command(*arguments, "--json").stdout) for command in (check, dereverb))
     assert set(done) - set(foreseen) == {"output", "removed", "log", "plot", "container", "subtype", "iterations"} | {
         "gain_db",

@@ -1,4 +1,4 @@
-"""No RIR: the prior, its controls, and the path without it."""
+"""No RIR: the model, its controls, and the path without it."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def test_iterations_set_the_rounds_of_prediction(model):
 
 
 def test_no_model_and_the_paper_never_load_the_weights(monkeypatch):
-    monkeypatch.setattr("epilog_cli.restore.block.trained", lambda: pytest.fail("the weights were loaded"))
+    monkeypatch.setattr("epilog_cli.restore.stream.trained", lambda: pytest.fail("the weights were loaded"))
     assert si_snr(dereverb(WET, WIDE, RIR, model=False), DRY) > 20
     assert dereverb_with_report(WET, WIDE, RIR, preset="paper-c-ii", iterations=2).report.mode == "paper"
 

@@ -12,7 +12,7 @@ from scenes import RATE, record, rms, room, si_snr, speech
 
 from epilog_cli import dereverb, dereverb_with_report
 from epilog_cli.restore import seams
-from epilog_cli.restore.listen.rooms import Room
+from epilog_cli.restore.rirs import Room
 from epilog_cli.restore.stream import check, restore
 from epilog_cli.room.clean import crop
 from epilog_cli.settings.presets import load_settings
@@ -30,9 +30,9 @@ def spans(monkeypatch):
 
 @pytest.mark.parametrize("rir", [RIR, None], ids=["rir", "blind"])
 def test_blocks_are_as_good_as_the_whole_and_leave_no_seam(rir, spans, monkeypatch):
-    blocks = dereverb_with_report(WET, RATE, rir)
+    blocks = dereverb_with_report(WET, RATE, rir, learn=False)
     monkeypatch.setattr(seams, "block_seconds", lambda rate: 200)
-    whole = dereverb_with_report(WET, RATE, rir)
+    whole = dereverb_with_report(WET, RATE, rir, learn=False)
     assert ([log.block for log in blocks.logs], len(whole.logs)) == ([1, 2, 3], 1)
     assert si_snr(blocks.samples, DRY) > si_snr(whole.samples, DRY) - 0.3
     joins = np.concatenate([np.arange(-800, 1600) + span.first for span in spans[1:]])

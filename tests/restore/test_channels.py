@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scenes import RATE, record, rms, room, si_snr, speech
+from scipy import signal
 
 from epilog_cli import InputError, dereverb, dereverb_with_report
 
@@ -62,3 +63,10 @@ def test_blind_takes_two_copies_of_one_channel():
 def test_a_mismatch_says_what_to_pass(wet, options):
     with pytest.raises(InputError, match="`rir_channel` with a number from 1 to 3"):
         dereverb(wet, RATE, RIRS, **options)
+
+
+def test_a_true_bright_rir_is_not_taken_for_a_clap():
+    """The talker is as dark as the RIR is bright, so the recording alone looks like ordinary speech."""
+    rirs, dry = signal.lfilter([1, -0.8], [1], RIRS[:, :2], axis=0), signal.lfilter([1], [1, -0.6], DRY)
+    wet = np.stack([record(dry, rir, 35, seed) for seed, rir in enumerate(rirs.T)], axis=1)
+    assert si_snr(dereverb(wet, RATE, rirs)[:, 0], dry) > 18

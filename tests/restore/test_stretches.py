@@ -8,11 +8,6 @@ from scenes import WIDE, chords, decibels, edit, inner, room, si_snr, speech
 from scipy import signal
 
 from epilog_cli import dereverb, dereverb_with_report
-from epilog_cli.prior.features import BINS, frame_at
-from epilog_cli.prior.network import Sound
-from epilog_cli.restore.blend import Blend
-from epilog_cli.restore.listen.stretch import Match, Stretch
-from epilog_cli.settings.presets import load_settings
 
 TALK = speech(WIDE, 20)
 FIRST, SECOND = room(0, rate=WIDE), room(1, rate=WIDE)
@@ -87,9 +82,10 @@ def test_a_rough_rir_does_better_than_trusting_it_or_leaving_it_out():
     assert both > max(informed, blind)
 
 
-def test_a_few_words_within_music_go_with_it():
+def test_a_few_words_within_music_cost_it_nothing():
     wet, _ = edit((chords(4), None), (TALK[WIDE // 2 : 5 * WIDE // 2], FIRST), (chords(4), None), snr=50)
-    assert dereverb_with_report(wet, WIDE).report.mode == "unchanged"
+    restored = dereverb(wet, WIDE)
+    assert min(si_snr(inner(restored, *times), inner(wet, *times)) for times in ((0, 4), (6, 10))) > 40
 
 
 def test_held_notes_in_the_room_are_deconvolved():
@@ -103,14 +99,10 @@ def test_a_drone_under_music_is_not_taken_for_hum():
     assert si_snr(inner(dereverb(wet, WIDE, FIRST), 0, 8), inner(dry, 0, 8)) > 15
 
 
-def test_ringing_at_the_end_of_a_block_does_not_turn_the_voice_down():
-    frame, voice = frame_at(WIDE), TALK[: 12 * WIDE].astype(np.float32)
-    heard, rung = frame.analyse(voice), frame.analyse(voice + 8 * voice.std() * np.r_[np.zeros(11 * WIDE), chords(1)])
-    match = Match(None, np.ones(frame.bins, bool), np.zeros(frame.bins))
-    stretch = Stretch(slice(0, len(heard)), Sound.SPEECH_IN_ROOM, True, np.zeros((len(heard), BINS)), 0, 0, match)
-    blend = Blend(frame, heard, load_settings(), neighbours=False)
-    blend.put(stretch, rung, None)
-    assert decibels(blend.samples(voice, 0)[: 10 * WIDE]) == pytest.approx(decibels(voice[: 10 * WIDE]), abs=1)
+def test_a_sound_that_begins_at_the_very_end_does_not_turn_the_voice_down():
+    wet, _ = edit((TALK[: 10 * WIDE], FIRST), (chords(1)[: WIDE // 3], None))
+    wet[10 * WIDE :] *= 4
+    assert decibels(dereverb(wet, WIDE, FIRST)[: 9 * WIDE]) == pytest.approx(decibels(wet[: 9 * WIDE]), abs=1)
 
 
 def test_a_fan_that_starts_costs_the_quiet_half_nothing():

@@ -1,4 +1,4 @@
-"""Hiss above 8 kHz, where the prior hears nothing."""
+"""The band above 8 kHz."""
 
 import numpy as np
 import pytest
@@ -6,23 +6,10 @@ from scenes import decibels, record, room, speech
 from scipy import signal
 
 from epilog_cli import dereverb
-from epilog_cli.restore.treble import Hiss
 
 RATE = 48000
 DRY = signal.resample(speech(16000), 3 * len(speech(16000)))  # nothing above 8 kHz
 TREBLE = signal.butter(16, 12000, "high", fs=RATE, output="sos")
-
-
-@pytest.mark.parametrize("bins", [1, 31, 97, 513])
-def test_hiss_is_told_from_a_burst_beside_a_whine(bins):
-    power = np.random.default_rng(0).gamma(50, size=(200, bins)).astype(np.float32)
-    power[:, 1:2] += 1e6
-    power[100:110] += 5000
-    hiss = Hiss(power)
-    assert hiss.lowered(0.2)[101:109].min() > 0.99
-    assert hiss.lowered(0.2)[:95].mean() == pytest.approx(0.2, abs=0.01)
-    assert hiss.kept()[:95].mean() == pytest.approx(1, abs=0.07)
-    assert hiss.kept()[101:109] == pytest.approx(0.1, abs=0.02)
 
 
 @pytest.mark.parametrize("with_rir", [False, True])

@@ -5,7 +5,7 @@ import pytest
 from epilog_cli.settings.presets import load_settings, preset_names
 from epilog_cli.settings.unused import unused
 
-BLIND = {"deconvolved": False, "filtered": True, "predicted": True, "several_channels": False}
+BLIND = {"given_rir": False, "deconvolved": False, "filtered": True, "predicted": True, "several_channels": False}
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ function summaryOf(row, sound) {
   return [
     row.explanation.replace(/^./, (first) => first.toUpperCase()),
     row.snr !== null && noise,
+    row.background,
     sound?.start > 0 ? `${clock(sound.start)} to ${clock(sound.end)} of the input` : clock(row.seconds ?? 0),
     row.output && `written to ${row.output}`,
   ];

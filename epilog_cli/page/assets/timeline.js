@@ -24,7 +24,7 @@ function channelGroups(stretches, first) {
   const groups = new Map();
   for (const channel of [...new Set(stretches.map((stretch) => stretch.channel))].sort(collator.compare)) {
     const own = stretches.filter((stretch) => stretch.channel === channel);
-    const key = JSON.stringify(own.map(({ start, end, mode, rir }) => [start, end, mode, rir]));
+    const key = JSON.stringify(own.map(({ start, end, mode, rir, seat }) => [start, end, mode, rir, seat]));
     if (!groups.has(key)) groups.set(key, { channels: [], stretches: own });
     groups.get(key).channels.push(channel);
   }
@@ -34,7 +34,8 @@ function channelGroups(stretches, first) {
 function stretchLanes(groups, view) {
   return groups.slice(0, MOST_LANES).map(({ channels, stretches }) =>
     lane(stretches.filter((stretch) => shows(view, stretch)).map((stretch) => {
-      const label = [groups.length > 1 && `ch ${channels.join(", ")}`, stretch.mode, stretch.rir].filter(Boolean).join(" · ");
+      const room = stretch.seat ? `seat ${stretch.seat}, learnt` : stretch.rir;
+      const label = [groups.length > 1 && `ch ${channels.join(", ")}`, stretch.mode, room].filter(Boolean).join(" · ");
       const title = `${clock(stretch.start, 1)} to ${clock(stretch.end, 1)}: ${label}`;
       return element("div", { title, style: over(view, stretch), dataset: { mode: stretch.mode } }, element("span", {}, label));
     })));

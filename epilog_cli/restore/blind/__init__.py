@@ -1,1 +1,0 @@
-"""Speech from a stretch alone, by prediction and the prior."""

@@ -1,1 +1,0 @@
-"""Speech from a stretch and its RIR, by the paper's ADMM."""
