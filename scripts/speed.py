@@ -1,7 +1,7 @@
 """Print the tables of docs/speed.md. Each speed is a ratio of wall-clock times taken in turn, the best of up to five.
 
     pip install nara-wpe
-    python scripts/speed.py [--long]
+    python scripts/speed.py [CORPUS] [--long]
 
 Needs Linux, two idle cores and about ten minutes; --long adds the memory table and about two more.
 """
@@ -25,8 +25,8 @@ sys.path.insert(0, str(ROOT / "tests"))
 import numpy as np  # noqa: E402
 import scipy.fft  # noqa: E402
 import soundfile  # noqa: E402
-from nara_wpe.utils import istft, stft  # noqa: E402
-from nara_wpe.wpe import wpe_v8  # noqa: E402
+from corpus import Corpus  # noqa: E402
+from peers import nara_wpe  # noqa: E402
 
 from epilog_cli.dsp import fft  # noqa: E402
 from epilog_cli.restore.paper import solve_paper  # noqa: E402
@@ -58,13 +58,17 @@ def dereverb(arguments: str) -> Callable[[], object]:
     return command(*EPILOG, "dereverb", "--force", "--quiet", *arguments.split())
 
 
-def minute(rate: int) -> tuple[np.ndarray, np.ndarray]:
-    """Write wet.wav and rir.wav: the bundled sentence, repeated, in a room of 0.7 s with noise 30 dB down."""
-    dry, rir = scenes.speech(rate, 60), scenes.room(decay=0.7, rate=rate)
-    wet = scenes.record(dry, rir)
+def minute(rate: int, corpus: Path | None) -> np.ndarray:
+    """Write wet.wav and rir.wav, with noise 30 dB down. Without a corpus, the bundled sentence is repeated."""
+    if corpus:
+        real = Corpus(corpus)
+        rir = list(real.rooms(5, rate))[2]
+        wet = real.case(real.speech(0, 60, rate), rir, rate=rate).wet
+    else:
+        wet = scenes.record(scenes.speech(rate, 60), rir := scenes.room(decay=0.7, rate=rate))
     soundfile.write("wet.wav", wet, rate)
     soundfile.write("rir.wav", rir, rate, "FLOAT")
-    return dry, wet
+    return wet
 
 
 def repeat(wet: np.ndarray, rate: int, minutes: int) -> None:
@@ -73,29 +77,22 @@ def repeat(wet: np.ndarray, rate: int, minutes: int) -> None:
             file.write(wet)
 
 
-def nara(wet: np.ndarray, rate: int) -> np.ndarray:
-    size = 512 * rate // 16000
-    spectra = wpe_v8(stft(wet[None], size, size // 4).transpose(2, 0, 1), taps=30, delay=2, iterations=3)
-    return istft(spectra.transpose(1, 2, 0), size, size // 4)
-
-
 def row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def against_nara(rate: int) -> None:
+def against_nara(rate: int, corpus: Path | None) -> None:
     """The whole command against the bare computation of nara_wpe's fastest variant."""
-    dry, wet = (np.tile(signal, MINUTES) for signal in minute(rate))
+    wet = np.tile(minute(rate, corpus), MINUTES)
     soundfile.write("wet.wav", wet, rate)
-    options = {"default": "--rir rir.wav", "fast": "--rir rir.wav --preset fast", "blind": ""}
-    jobs = [dereverb(f"wet.wav -o {name}.wav {flags}") for name, flags in options.items()]
-    theirs, default, fast, blind = times(partial(nara, wet, rate), *jobs, repeats=3)
-    loss = np.subtract(*(scenes.si_snr(soundfile.read(f"{name}.wav")[0], dry) for name in ("default", "fast")))
+    options = "--rir rir.wav", "--rir rir.wav --preset fast", "--no-learn", ""
+    theirs, *ours = times(partial(nara_wpe, wet, rate), *(dereverb(f"wet.wav {flags}") for flags in options), repeats=2)
     at = f"{MINUTES} min at {rate // 1000} kHz"
     row(f"nara_wpe (`wpe_v8`), {at}", f"{theirs:.2f} s", "")
-    row(f"`default`, {at}", f"{default:.2f} s", f"{theirs / default:.1f} x nara_wpe's speed")
-    row(f"`fast`, {at}", f"{fast:.2f} s", f"{theirs / fast:.1f} x, {loss:.1f} dB below `default`")
-    row(f"no RIR, {at}", f"{blind:.2f} s", f"{theirs / blind:.1f} x")
+    for flags, seconds in zip(options, ours, strict=True):
+        row(
+            f"`{flags}`, {at}" if flags else f"learning the room, {at}", f"{seconds:.2f} s", f"{theirs / seconds:.1f} x"
+        )
 
 
 def against_transcription() -> None:
@@ -125,12 +122,12 @@ def long_dft() -> None:
     row("a folded DFT of 480,000 samples and back", f"{1000 * folded:.1f} ms", f"{plain / folded:.1f} x a plain one's")
 
 
-def two_cores() -> None:
+def two_cores(corpus: Path | None) -> None:
     def compare(what: str, arguments: str, repeats: int = REPEATS) -> None:
         one, two = times(*(dereverb(f"{arguments} --rir rir.wav --jobs {jobs}") for jobs in (1, 2)), repeats=repeats)
         row(f"two cores, {what}", f"{two:.1f} s", f"{one / two:.2f} x one core")
 
-    _, wet = minute(16000)
+    wet = minute(16000, corpus)
     Path("batch").mkdir()
     for number in range(60):
         soundfile.write(f"batch/{number}.wav", np.roll(wet, 16000 * number)[: 10 * 16000], 16000)
@@ -154,33 +151,34 @@ def peak_megabytes(process: subprocess.Popen) -> float:
     return peak * 1024 / 1e6
 
 
-def long_files() -> None:
-    _, wet = minute(48000)
-    soundfile.write("rough.wav", soundfile.read("rir.wav", 60 * 48)[0], 48000, "FLOAT")  # 60 ms: it takes both paths
+def long_files(corpus: Path | None) -> None:
+    wet = minute(48000, corpus)
     print("\n| minutes at 48 kHz | RIR | time | peak memory |\n|---|---|---|---|")
-    for minutes, rir in ((1, "rir.wav"), (10, "rir.wav"), (60, "rir.wav"), (60, "rough.wav")):
+    for minutes, rir in ((10, "given"), (60, "given"), (10, "learnt"), (60, "learnt")):
         repeat(wet, 48000, minutes)
-        start = time.perf_counter()
-        peak = peak_megabytes(subprocess.Popen([*EPILOG, "dereverb", "long.wav", "--rir", rir, "--force", "-q"]))
+        start, flags = time.perf_counter(), ["--rir", "rir.wav"] * (rir == "given")
+        peak = peak_megabytes(subprocess.Popen([*EPILOG, "dereverb", "long.wav", *flags, "--force", "-q"]))
         row(str(minutes), rir, f"{time.perf_counter() - start:.1f} s", f"{peak:.0f} MB")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--long", action="store_true", help="also measure files of 1, 10 and 60 minutes")
-    long = parser.parse_args().long
+    parser.add_argument("--long", action="store_true", help="also measure files of 10 and 60 minutes")
+    parser.add_argument("corpus", nargs="?", type=Path, help="a folder with real audio in speech/ and rir/")
+    arguments = parser.parse_args()
+    long, corpus = arguments.long, arguments.corpus and arguments.corpus.resolve()
     print("| what | time | result |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         os.sched_setaffinity(0, CORES[:1])
-        against_nara(16000)
-        against_nara(48000)
+        against_nara(16000, corpus)
+        against_nara(48000, corpus)
         against_transcription()
         start_up()
         long_dft()
         os.sched_setaffinity(0, CORES[:2])
-        two_cores()
+        two_cores(corpus)
         if long:
-            long_files()
+            long_files(corpus)
 
 
 if __name__ == "__main__":

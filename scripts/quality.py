@@ -1,0 +1,117 @@
+"""Print the tables of docs/quality.md. It needs the extra `metrics`, and `pip install nara-wpe`.
+
+CORPUS is a folder with `speech`, `long` and `rir`. Where a folder `recorded` lies beside it, its `takes.tsv` lists real
+recordings in the columns `recording` and `played`.
+"""
+
+import csv
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from corpus import RATE, Case, Corpus, read
+from peers import inverse_filter, nara_wpe
+
+from epilog_cli import dereverb_with_report
+from epilog_cli.dsp.resample import resample
+from epilog_cli.room.align import excerpt, find_drift, locate
+
+SECONDS = 6
+Method = Callable[[Case], np.ndarray]
+
+
+def epilog(**settings: Any) -> Method:
+    return lambda case: dereverb_with_report(case.wet, case.rate, case.rir, **settings).samples
+
+
+def as_recorded(case: Case) -> np.ndarray:
+    return case.wet
+
+
+def table(title: str, methods: dict[str, Method], rows: Iterable[tuple[str, list[Case]]], *, si_snr: bool) -> None:
+    """The mean scores of each method, and the least by which the last raises a case's ESTOI."""
+    click.echo(f"\n| {title} | cases | {' | '.join(methods)} | least gain |\n|---|{'--:|' * (len(methods) + 2)}")
+    for label, cases in rows:
+        scores = np.array([[case.scores(method(case)) for method in methods.values()] for case in cases])
+        cells = [f"{db:.1f} / " * si_snr + f"{estoi:.3f}" for db, estoi in scores.mean(axis=0)]
+        click.echo(
+            f"| {label} | {len(cases)} | {' | '.join(cells)} | {np.min(scores[:, -1, 1] - scores[:, 0, 1]):+.3f} |"
+        )
+
+
+def short_cases(corpus: Corpus, count: int, rate: int = RATE, *, several: bool = False, snr: float = 30) -> list[Case]:
+    rooms = enumerate(corpus.rooms(count, rate, several=several))
+    return [corpus.case(corpus.speech(k, SECONDS, rate), rir, snr=snr, rate=rate) for k, rir in rooms]
+
+
+def with_an_rir(corpus: Corpus) -> Iterator[tuple[str, list[Case]]]:
+    cases = short_cases(corpus, 8)
+    yield "the exact RIR", cases
+    yield "the same, with noise 15 dB down", short_cases(corpus, 8, snr=15)
+    yield "the exact RIR, at 48 kHz", short_cases(corpus, 4, 48_000)
+    yield "several microphones, noise 20 dB down", short_cases(corpus, 4, several=True, snr=20)
+    rough = [resample(np.asarray(case.rir)[: RATE // 4], 1e6, 1e6 + 1000) for case in cases]
+    yield (
+        "an RIR cut after 0.25 s, 1000 ppm off",
+        [case._replace(rir=rir) for case, rir in zip(cases, rough, strict=True)],
+    )
+    yield "the RIR of another room", [case._replace(rir=cases[k - 3].rir) for k, case in enumerate(cases)]
+
+
+def without_an_rir(corpus: Corpus) -> Iterator[tuple[str, list[Case]]]:
+    rooms = list(corpus.rooms(6))
+
+    def talk(number: int, sway_cm: float) -> Case:
+        return corpus.case(corpus.speech(number, 40, one_talker=True), rooms[number], snr=35, sway_cm=sway_cm)._replace(
+            rir=None
+        )
+
+    def interview(first: int, second: int) -> Case:
+        turn = np.arange(80 * RATE) // (5 * RATE) % 2
+        voices = [corpus.speech(k, 80, one_talker=True) * (turn == side) for side, k in enumerate((first, second))]
+        seats = [corpus.case(x, rooms[k], snr=35, sway_cm=1) for x, k in zip(voices, (first, second), strict=True)]
+        return Case(seats[0].wet + seats[1].wet, seats[0].dry + seats[1].dry)
+
+    yield f"{SECONDS} s, too short to learn from", [case._replace(rir=None) for case in short_cases(corpus, 8)]
+    yield "40 s of a talker who sways by 1 cm", [talk(k, 1) for k in range(len(rooms))]
+    yield "40 s of one who moves by 20 cm", [talk(k, 20) for k in range(0, len(rooms), 2)]
+    yield "80 s of two seats in turns", [interview(k, k + 1) for k in range(0, len(rooms) - 2, 2)]
+
+
+def real_recordings(folder: Path) -> Iterator[tuple[str, list[Case]]]:
+    """What was played is put on the recorder's clock, and in time with the strongest arrival."""
+    with (folder / "takes.tsv").open(encoding="utf-8") as file:
+        takes = {row["recording"]: row["played"] for row in csv.DictReader(file, delimiter="\t")}
+    for name, source in takes.items():
+        wet, played = read(folder / name, RATE)[:, 0], read(folder / source, RATE)[:, 0]
+        played = resample(played, RATE, RATE * (1 + find_drift(wet, RATE, played, RATE).value))
+        delay = round(locate(wet[:, None], RATE, played, RATE).delay * RATE)
+        yield name, [Case(wet, excerpt(played, -delay, len(wet) - delay))]
+
+
+@click.command(help=__doc__)
+@click.argument("folder", metavar="CORPUS", type=click.Path(exists=True, file_okay=False, path_type=Path))
+def main(folder: Path) -> None:
+    corpus = Corpus(folder)
+    blind: dict[str, Method] = {"before": as_recorded, "nara_wpe": lambda case: nara_wpe(case.wet, case.rate)}
+    blind |= {"`--no-learn`": epilog(learn=False), "after": epilog()}
+    table("no RIR", blind, without_an_rir(corpus), si_snr=False)
+    if (folder.parent / "recorded/takes.tsv").exists():
+        table("real recording, no RIR", blind, real_recordings(folder.parent / "recorded"), si_snr=False)
+    informed = {"before": as_recorded, "inverse filter": inverse_filter, "after": epilog()}
+    table("epilog was given", informed, with_an_rir(corpus), si_snr=True)
+    options: dict[str, Method] = {"before": as_recorded, "`--no-model`": epilog(model=False)}
+    options |= {f"`{name}`": epilog(preset=name) for name in ("asr", "fast", "best", "default")}
+    cases = short_cases(corpus, 4)
+    table(
+        "options",
+        options,
+        [("the exact RIR", cases), ("no RIR", [one._replace(rir=None) for one in cases])],
+        si_snr=True,
+    )
+
+
+if __name__ == "__main__":
+    main()
