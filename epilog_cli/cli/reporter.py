@@ -14,7 +14,7 @@ from epilog_cli.cli.totals import Totals
 from epilog_cli.jobs.folders import LeftOut
 from epilog_cli.jobs.job import Job, Options, Outcome
 from epilog_cli.jobs.record import record
-from epilog_cli.restore.notices import UNUSED_SETTINGS
+from epilog_cli.system.errors import UNUSED_SETTINGS
 
 
 class Reporter:

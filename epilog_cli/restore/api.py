@@ -16,11 +16,11 @@ from epilog_cli.audio.limits import MAX_CHANNELS, MAX_RATE
 from epilog_cli.dsp.resample import resample
 from epilog_cli.model.network import trained
 from epilog_cli.restore.learn import NothingLearntError, learn_from
-from epilog_cli.restore.notices import UNUSED_SETTINGS, Notice
+from epilog_cli.restore.notices import Notice
 from epilog_cli.restore.stream import BlockLog, Report, Room, restore
 from epilog_cli.settings.presets import load_settings
 from epilog_cli.settings.schema import Settings
-from epilog_cli.system.errors import EpilogError, InputError, RirWarning, SettingsWarning
+from epilog_cli.system.errors import UNUSED_SETTINGS, EpilogError, InputError, RirWarning, SettingsWarning
 
 FLAG = re.compile(r"(?<![\w-])--(no-)?([a-z][a-z-]*[a-z])(?: (auto|full|joint|each)\b)?")
 

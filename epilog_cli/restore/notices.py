@@ -9,7 +9,6 @@ from epilog_cli.restore.rirs import FittedRir, Room
 from epilog_cli.room.mistakes import Mistake
 from epilog_cli.system.times import clock
 
-UNUSED_SETTINGS = "unused-settings"
 CHECK = "Check that it is the right file, measured with the talker and the microphone where they were."
 CURES = {
     Mistake.SWEEP: "Play it in the room, record it, and run `epilog rir extract` on that recording.",

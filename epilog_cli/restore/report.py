@@ -13,11 +13,12 @@ from epilog_cli.model.estimate import BAND_EDGES
 from epilog_cli.restore import notices
 from epilog_cli.restore.analyse import BAND_WEIGHTS
 from epilog_cli.restore.findings import Finding
-from epilog_cli.restore.notices import UNUSED_SETTINGS, Notice
+from epilog_cli.restore.notices import Notice
 from epilog_cli.restore.records import Content, Survey
 from epilog_cli.restore.rirs import FittedRir, Room
 from epilog_cli.settings.schema import Settings
 from epilog_cli.settings.unused import unused
+from epilog_cli.system.errors import UNUSED_SETTINGS
 
 LEAST_MUSIC_SECONDS = 2
 

@@ -43,3 +43,6 @@ def about(name: str) -> Iterator[None]:
 
 class SettingsWarning(UserWarning):
     """A setting had no effect on a run."""
+
+
+UNUSED_SETTINGS = "unused-settings"  # the kind of that warning's notice
