@@ -87,8 +87,9 @@ def _unmatched(analysis: Analysis, kept: np.ndarray, frames: slice) -> list[Segm
     dry = np.maximum(dry, (clarity > MILD_DB) & stops_short(analysis.power)[frames])
     other = kept[frames] * (1 - speech) + 1e-3
     scores = np.stack([speech * (1 - near), speech * near * (1 - dry), speech * dry, other], axis=1)
-    segments = []
-    for run, state in best_runs(scores, CONTENT_SECONDS / HOP_SECONDS, analysis.loudness[frames]):
+    cost, segments = CONTENT_SECONDS / HOP_SECONDS, []
+    scores[[0, -1], scores.sum(axis=0).argmax()] += cost  # a stretch at an end pays for two changes, as others do
+    for run, state in best_runs(scores, cost, analysis.loudness[frames]):
         part = slice(frames.start + run.start, frames.start + run.stop)
         segments.append(Segment(part, STATES[state], _clarity_db(estimate, part)))
     return segments
