@@ -18,6 +18,7 @@ from epilog_cli.settings.schema import Settings
 
 CROSSOVER_BINS, COLOUR_BINS = 3, 9
 HEADROOM = (24, 38), (1.8, 4.0)  # by the SNR in dB: of the solution's magnitude over the model's, which errs too
+JOINT_HEADROOM = 12.0  # several microphones find the voice far better than the model, which hears one
 NOISE_DOUBT = 3  # how far the background may exceed its estimate, in power
 BASS_BINS, WEAK = 7, 0.3  # up to 200 Hz; of a unit gain
 
@@ -102,7 +103,7 @@ class Separator:
             total, gain = heard.sum(axis=0) + 1e-30, trial.estimate.voice[frames, : frame.bins]
             # Rumble that comes and goes escapes the solver's estimate, and would grow where the RIR is weak.
             misfit[:BASS_BINS] += (noise / total * np.maximum(1 - trial.colour / WEAK, 0))[:BASS_BINS]
-            headroom = HEADROOM[1][1]
+            headroom = JOINT_HEADROOM
             if len(rows) == 1:
                 guide = Guide(np.pad(gain[:, : trial.power.shape[1]], ((skipped, 0), (0, 0)), "edge"), frame)
                 headroom = float(np.interp(10 * math.log10(total.sum() / noise.sum()), *HEADROOM))

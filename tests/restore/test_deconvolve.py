@@ -159,3 +159,13 @@ def test_a_source_far_brighter_than_speech_is_kept():
     bursts = np.random.default_rng(0).standard_normal(96000) * (np.arange(96000) % 24000 < 9000)
     rir = room(decay=0.3, rate=48000)
     assert si_snr(dereverb(record(bursts, rir), 48000, rir), bursts) > 15
+
+
+def test_the_late_swell_of_a_hall_is_not_put_back_as_a_lost_onset():
+    dry, rir = speech(seconds=8), room(decay=2).copy()
+    peak = np.argmax(abs(rir))
+    direct = abs(rir[peak])
+    rir[peak + 8 :] *= 4 * np.minimum(np.arange(len(rir) - peak - 8) / (0.15 * RATE), 1)
+    rir = rir.clip(-0.9 * direct, 0.9 * direct)
+    rir[peak] = direct
+    assert si_snr(dereverb(record(dry, rir, 35), RATE, rir=rir), dry) > 20
