@@ -38,15 +38,17 @@ def mix(
     recorded, made, separates = power(heard), power(voice), analysis.model.separates
     no_speech, deconvolved_music, masked = np.zeros((3, len(heard)), bool)
     for segment in segments:
-        # A given RIR loses no one, and undoes the late swell of a hall, which would pass for an onset.
-        masked[segment.frames] = not segment.match or segment.match.trial.rir.seat is not None
         if segment.content == Content.NO_SPEECH:
             (deconvolved_music if segment.match else no_speech)[segment.frames] = True
+        # A given RIR loses no one, and undoes the late swell of a hall, which would pass for an onset.
+        if segment.match:
+            masked[segment.frames] = segment.match.trial.rir.seat is not None
+        else:
+            masked[segment.frames] = segment.content != Content.NO_SPEECH
     gain = _voice_gain(recorded, made, estimate, segments, whole=whole)
     if separates:
         gain *= np.maximum(decision.presence, deconvolved_music)
     voice *= gain[:, None]
-    masked &= ~no_speech
     if separates and (lost := _lost_onsets(recorded, made, gain, estimate) * decision.presence * masked).any():
         voice += lost[:, None] * np.sqrt(1 - estimate.background**2) * (heard - voice)
 
