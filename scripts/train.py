@@ -26,7 +26,7 @@ from training.library import material_in
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.argument("corpus", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="Gets weights.npz.")
-@click.option("--rounds", type=click.IntRange(1), default=108)
+@click.option("--rounds", type=click.IntRange(1), default=180)
 @click.option("--steps", type=click.IntRange(1), default=100, help="In each round.")
 @click.option("--seed", type=click.IntRange(0), default=0)
 @click.option("--compile", "compiled", is_flag=True, help="Faster after the first minutes. Needs a C++ compiler.")

@@ -24,8 +24,9 @@ KEPT_ROUNDS, REFILLED_ROUNDS = 30, 4  # whose examples are drawn from, and are s
 VALIDATION_BATCHES = 12
 MUON_RATE, ADAM_RATE = 1e-2, 2.5e-3
 WARM_STEPS = 60
-COOLING = 0.6  # the share of the steps, at the end, in which the rates fall to nothing
-CONTENDING = 0.1  # the share of the rounds, at the end, whose best is kept: before, the loss still swings by chance
+# The share of those rates, by the share of the steps that is done. They fall to nothing twice.
+PACE = (0.24, 0.6, 0.61, 0.68, 1), (1, 0, 0.45, 0.45, 0)
+CONTENDING = 0.04  # the share of the rounds, at the end, whose best is kept: before, the loss still swings by chance
 AVERAGING = 0.99  # of the weights, from step to step
 
 Batch = list[torch.Tensor]
@@ -36,6 +37,7 @@ class Stage(NamedTuple):
 
     `beds` are the odds of music under speech, and `far` those of a scene that only shows prediction in a strong room.
     Removing voice has a `hole_cost` against leaving room, and the terms on the background have a `background_weight`.
+    With `strays`, the clicks and breaths between the words count as noise.
     """
 
     until: float
@@ -44,12 +46,14 @@ class Stage(NamedTuple):
     far: float
     hole_cost: float
     background_weight: float
+    strays: bool = False
 
 
 STAGES = (
-    Stage(until=0.25, scenes=0.6, beds=0.14, far=0, hole_cost=1.5, background_weight=1),  # the voice
-    Stage(until=0.72, scenes=0.6, beds=0.26, far=0, hole_cost=1.5, background_weight=2),  # backgrounds
-    Stage(until=1, scenes=1.1, beds=0.26, far=0.8, hole_cost=1.1, background_weight=1.5),  # the last mask
+    Stage(until=0.15, scenes=0.6, beds=0.14, far=0, hole_cost=1.5, background_weight=1),  # the voice
+    Stage(until=0.43, scenes=0.6, beds=0.26, far=0, hole_cost=1.5, background_weight=2),  # backgrounds
+    Stage(until=0.6, scenes=1.1, beds=0.26, far=0.8, hole_cost=1.1, background_weight=1.5),  # the last mask
+    Stage(until=1, scenes=0.8, beds=0.26, far=0.35, hole_cost=1.2, background_weight=1.5, strays=True),  # pauses
 )
 
 
@@ -120,7 +124,8 @@ class Trainer:
     def _simulated(self, chance: Chance, material: Material, scenes: int, stage: Stage) -> list[Example]:
         model = Network(self._averaged.arrays())
         made = (
-            simulate(chance, material, model, beds=stage.beds, far=chance.happens(stage.far)) for _ in range(scenes)
+            simulate(chance, material, model, beds=stage.beds, far=chance.happens(stage.far), strays=stage.strays)
+            for _ in range(scenes)
         )
         return [example for examples in made for example in examples]
 
@@ -129,7 +134,7 @@ class Trainer:
         weights = torch.tensor([stage.background_weight if name in ("background", "music") else 1.0 for name in TERMS])
         (weights @ self._terms(self._network, torch.tensor(stage.hole_cost), *batch)).backward()
         torch.nn.utils.clip_grad_norm_(self._network.parameters(), 0.5, error_if_nonfinite=True)
-        pace = min((step + 1) / WARM_STEPS, 1, (1 - step / (course.rounds * course.steps)) / COOLING)
+        pace = min((step + 1) / WARM_STEPS, float(np.interp(step / (course.rounds * course.steps), *PACE)))
         for optimiser, rate in zip(self._optimisers, (MUON_RATE, ADAM_RATE), strict=True):
             optimiser.param_groups[0]["lr"] = rate * pace
             optimiser.step()

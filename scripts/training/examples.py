@@ -57,12 +57,14 @@ class Example(NamedTuple):
         ]
 
 
-def simulate(chance: Chance, material: Material, model: Model, *, beds: float, far: bool) -> list[Example]:
+def simulate(
+    chance: Chance, material: Material, model: Model, *, beds: float, far: bool, strays: bool
+) -> list[Example]:
     """A new recording by itself, and perhaps after prediction by way of the `model`, and after an RIR's inverse.
 
-    Of a `far` one, only what prediction leaves is shown. `beds` are the odds of music under the speech.
+    Of a `far` one, only what prediction leaves is shown. `beds` and `strays` are those of a `scene`.
     """
-    truth = _Truth(chance, scene(chance, material, beds * (not far), far=far))
+    truth = _Truth(chance, scene(chance, material, beds * (not far), far=far, strays=strays))
     y = truth.scene.recording
     made = [] if far else [truth.example(Candidate.NONE, y, truth.responses)]
     if truth.scene.takes and (far or chance.happens(0.85)):

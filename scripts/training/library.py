@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 from scipy import fft
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter, uniform_filter1d
 
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.resample import resample
@@ -19,13 +19,19 @@ from training.chance import RATE, Chance, unit
 SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff"}
 OUTBURSTS = ("cry", "laugh", "scream", "sneeze")  # a noise whose file name has one of these is a voice
 FRAME = frame_at(RATE)
+SYLLABLE_DB, SYLLABLE_HOPS = -25, 4  # a syllable is at least so loud against a clip's loud hops, and so long
+BEFORE, AFTER = 7, 12  # hops around a syllable that may hold its consonants
 
 
 class Clip(NamedTuple):
-    """`samples` at 16 kHz, and their `treble.ratios` if they were recorded at a higher rate."""
+    """`samples` at 16 kHz, and their `treble.ratios` if they were recorded at a higher rate.
+
+    `spoken` is 1 in its words, and 0 in the pauses, where a recording has its clicks, rustle and breaths.
+    """
 
     samples: np.ndarray
     ratios: np.ndarray | None = None
+    spoken: np.ndarray | float = 1.0
 
 
 class Library:
@@ -35,18 +41,21 @@ class Library:
         self.clips = [_decoded(path, cache, gated) for path in paths]
         weights = np.array([len(clip.samples) for clip in self.clips]) ** 0.7  # short files' talkers are heard too
         self._odds = weights / weights.sum()
+        self._spoken = [_spoken(clip.samples) for clip in self.clips]
 
     def draw(self, chance: Chance, count: int, speed: float = 1) -> Clip:
         """`count` samples at unit RMS, played about `speed` times as fast. A short file repeats."""
-        clip, ratios = self.clips[chance.choice(len(self.clips), p=self._odds)]
+        clip, ratios, _ = self.clips[number := chance.choice(len(self.clips), p=self._odds)]
         size = fft.next_fast_len(count, real=True)
         taken = fft.next_fast_len(round(size * speed), real=True)
         start = chance.integers(len(clip) - taken if len(clip) > taken else len(clip))
         x = clip.take(np.arange(start, start + taken), mode="wrap").astype(np.float32)
+        times = np.arange(0, count, FRAME.hop)
+        hops = np.rint((start + times * (taken / size)) % len(clip) / FRAME.hop).astype(int)
         if ratios is not None:
-            centres = (start + np.arange(0, count, FRAME.hop) * (taken / size)) % len(clip)
-            ratios = ratios[:, np.rint(centres / FRAME.hop).astype(int).clip(0, ratios.shape[1] - 1)]
-        return Clip(unit(x[:count] if taken == size else fft.irfft(fft.rfft(x), size)[:count]), ratios)
+            ratios = ratios.take(hops, axis=1, mode="clip")
+        spoken = np.interp(np.arange(count), times, self._spoken[number].take(hops, mode="clip")).astype(np.float32)
+        return Clip(unit(x[:count] if taken == size else fft.irfft(fft.rfft(x), size)[:count]), ratios, spoken)
 
 
 class Material(NamedTuple):
@@ -92,6 +101,15 @@ def _decoded(path: Path, cache: Path, gated: bool) -> Clip:
         part.replace(kept)
     with np.load(kept) as stored:
         return Clip(**stored)
+
+
+def _spoken(samples: np.ndarray) -> np.ndarray:
+    """For each hop, how far it belongs to a word. Pre-emphasis lets a fricative count, and a thump not."""
+    x = np.pad(samples.astype(np.float32), (1, 0))
+    energy = np.add.reduceat((x[1:] - 0.85 * x[:-1]) ** 2, np.arange(0, len(samples), FRAME.hop))
+    syllables = binary_opening(energy > 10 ** (SYLLABLE_DB / 10) * np.quantile(energy, 0.9), np.ones(SYLLABLE_HOPS))
+    words = maximum_filter1d(syllables, BEFORE + AFTER + 1, origin=(AFTER - BEFORE) // 2)
+    return uniform_filter1d(words, 5, output=np.float32).clip(0, 1)
 
 
 def _gated(x: np.ndarray) -> np.ndarray:

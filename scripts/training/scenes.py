@@ -35,9 +35,12 @@ class Scene(NamedTuple):
     rir: np.ndarray
 
 
-def scene(chance: Chance, material: Material, beds: float, *, far: bool) -> Scene:
-    """`beds` are the odds of music under the speech. A `far` scene is of speech away from the microphone."""
-    stage = _Stage(chance, material, far=far)
+def scene(chance: Chance, material: Material, beds: float, *, far: bool, strays: bool) -> Scene:
+    """`beds` are the odds of music under the speech. A `far` scene is of speech away from the microphone.
+
+    With `strays`, what the talkers' recordings hold between their words is noise. Without, it is voice.
+    """
+    stage = _Stage(chance, material, far=far, strays=strays)
     takes, music, noise = list[Take](), *np.zeros((2, stage.count), np.float32)
     kind = chance.pick(monologue=50 + 1000 * far, conversation=28 + 200 * far, edit=15, music=4, noise=3)
     if kind == "music":
@@ -50,6 +53,7 @@ def scene(chance: Chance, material: Material, beds: float, *, far: bool) -> Scen
             takes.append(stage.take(start, stop, kind))
     if takes and chance.happens(beds):
         music += stage.placed(stage.music(stage.count, alone=False), 0.4) * chance.decibels(-26, -6)
+    noise += stage.strays
     noise += sounds.steady_noise(chance, stage.count) * chance.decibels(-62, -24 if chance.happens(0.6) else -40)
     for _ in range(chance.choice([0, 1, 2], p=[0.27, 0.6, 0.13]) if takes else kind == "noise"):
         noise += stage.noise(behind_speech=kind == "monologue")
@@ -63,11 +67,15 @@ def scene(chance: Chance, material: Material, beds: float, *, far: bool) -> Scen
 
 
 class _Stage:
-    """One room and one microphone, for `count` samples. Voices have an RMS of about 1."""
+    """One room and one microphone, for `count` samples. Voices have an RMS of about 1.
 
-    def __init__(self, chance: Chance, material: Material, *, far: bool) -> None:
-        self._chance, self._material = chance, material
+    `strays` gathers the sounds between the words of its takes.
+    """
+
+    def __init__(self, chance: Chance, material: Material, *, far: bool, strays: bool) -> None:
+        self._chance, self._material, self._parts_strays = chance, material, strays
         self.count = LEAD + FRAME.hop * int(chance.choice([335, 450, 640, 900]))
+        self.strays = np.zeros(self.count, np.float32)
         self._size = fft.next_fast_len(self.count + rooms.TAPS, real=True)
         self._microphone = recorders.microphone(chance, self._size)
         self.hall = rooms.hall(chance, material.rirs, far=far)
@@ -91,9 +99,10 @@ class _Stage:
     def take(self, start: int, stop: int, kind: str) -> Take:
         chance, material, alone = self._chance, self._material, kind == "monologue"
         if not alone and stop - start < 4 * RATE and chance.happens(0.25):
-            x, ratios = Clip(voices.outburst(chance, material.speech, material.outbursts, stop - start))
+            x, ratios, spoken = Clip(voices.outburst(chance, material.speech, material.outbursts, stop - start))
         else:
-            x, ratios = voices.talk(chance, material.speech, stop - start)
+            x, ratios, spoken = voices.talk(chance, material.speech, stop - start)
+        x, stray = (x * spoken, x * (1 - spoken)) if self._parts_strays else (x, 0 * x)
         edited = kind == "edit"
         place = "main" if alone else chance.pick(main=6, seat=3, other=2 * edited, dry=4 * edited)
         response = {"main": self.main, "dry": rooms.IMPULSE}.get(place)
@@ -105,7 +114,10 @@ class _Stage:
             other = rooms.moved(chance, self.hall, response, chance.spread(500, 8000))
             heard += self._played(dry * (0.5 * chance.wander(self.count, 0.6)).clip(-1, 1), other - response)
         gain = np.float32(chance.decibels(-26, -6) if not alone and chance.happens(0.3) else chance.decibels(-4, 0))
-        gain /= np.sqrt(np.sum(heard**2) / (stop - start)) + 1e-6
+        if stray.any():
+            stray = self._played(self._filtered(np.pad(stray, (start, 0)), self._microphone), response)
+        gain /= np.sqrt((np.sum(heard**2) + np.sum(stray**2)) / (stop - start)) + 1e-6
+        self.strays[: len(stray)] += stray * gain * chance.decibels(-3, 9)
         return Take(gain * dry, response, gain * heard, (start - LEAD) // FRAME.hop, ratios)
 
     def music(self, count: int, *, alone: bool) -> np.ndarray:

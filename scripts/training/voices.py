@@ -14,15 +14,16 @@ def talk(chance: Chance, speech: Library, count: int) -> Clip:
     """Speech at unit RMS: mostly plain, else high, whispered, or by two talkers at once."""
     kind = chance.pick(plain=86, high=6, whispered=4, together=4)
     speed = chance.uniform(1.2, 1.6) if kind == "high" else chance.uniform(0.85, 1.15) if chance.happens(0.7) else 1
-    x, ratios = speech.draw(chance, count, speed)
+    x, ratios, spoken = speech.draw(chance, count, speed)
     if kind == "whispered":
         x = _under(chance.noise(count), _envelope(x, chance.integers(14, 36)))
         x = chance.coloured(x, 2, chance.uniform(1, 6))
     elif kind == "together":
-        x = x + speech.draw(chance, count).samples * chance.decibels(-4, 0)
+        other = speech.draw(chance, count)
+        x, spoken = x + other.samples * chance.decibels(-4, 0), np.maximum(spoken, other.spoken)
     if chance.happens(0.3):
         x = x * np.exp(chance.uniform(0.1, 0.5) * chance.wander(count, 1.5))
-    return Clip(unit(chance.coloured(x, chance.uniform(0, 3), chance.uniform(-1, 1.5))), ratios)
+    return Clip(unit(chance.coloured(x, chance.uniform(0, 3), chance.uniform(-1, 1.5))), ratios, spoken)
 
 
 def outburst(chance: Chance, speech: Library, recorded: Library, count: int) -> np.ndarray:

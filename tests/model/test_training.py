@@ -45,3 +45,14 @@ def test_the_loss_is_least_for_the_right_voice_and_a_hole_costs_more():
 
     hole, right, room_left = _errors(torch.tensor([0.5, 1, 1.5]), torch.ones(3), torch.tensor(3.0)).tolist()
     assert (hole, right, room_left) == pytest.approx((0.375, 0, 0.125))
+
+
+def test_a_word_is_spoken_with_its_edges_and_a_lone_click_is_not():
+    from training.library import FRAME, _spoken
+
+    x = np.random.default_rng(0).normal(0, 1e-3, 200 * FRAME.hop)
+    x[50 * FRAME.hop : 90 * FRAME.hop] *= 1000
+    x[150 * FRAME.hop] = 20
+    spoken = _spoken(x)
+    np.testing.assert_allclose(spoken[46:99], 1, atol=1e-6)
+    np.testing.assert_allclose(np.r_[spoken[:40], spoken[106:]], 0, atol=1e-6)
