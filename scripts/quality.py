@@ -13,12 +13,14 @@ import click
 import numpy as np
 from corpus import RATE, Case, Corpus, read
 from peers import inverse_filter, nara_wpe
+from scipy import signal
 
 from epilog_cli import dereverb_with_report
 from epilog_cli.dsp.resample import resample
 from epilog_cli.room.align import excerpt, find_drift, locate
 
 SECONDS = 6
+TREBLE = signal.butter(8, 9000, "high", fs=48_000, output="sos")
 Method = Callable[[Case], np.ndarray]
 
 
@@ -39,6 +41,21 @@ def table(title: str, methods: dict[str, Method], rows: Iterable[tuple[str, list
         click.echo(
             f"| {label} | {len(cases)} | {' | '.join(cells)} | {np.min(scores[:, -1, 1] - scores[:, 0, 1]):+.3f} |"
         )
+
+
+def treble_table(corpus: Corpus) -> None:
+    """Above 9 kHz, in frames of 10 ms: the source's loudest twentieth is sibilants, and the tail is 25 dB below it."""
+    click.echo(f"\n| above 9 kHz, no RIR | tail before | tail after | sibilants |\n|---|{'--:|' * 3}")
+    for number, case in enumerate(short_cases(corpus, 6, 48_000, snr=80), 1):
+        sounds = np.stack([case.dry, case.wet, epilog()(case._replace(rir=None))])
+        source, *bands = signal.sosfilt(TREBLE, sounds).reshape(3, -1, 480).var(axis=2)
+        sibilant = source > np.quantile(source, 0.95)
+        loud, tail = (
+            10 * np.log10([band[frames].mean() for band in bands])
+            for frames in (sibilant, source < 10**-2.5 * source[sibilant].mean())
+        )
+        cells = *(tail - loud), loud[1] - loud[0]
+        click.echo(f"| room {number} | {' | '.join(f'{value:+.1f} dB' for value in cells)} |")
 
 
 def short_cases(corpus: Corpus, count: int, rate: int = RATE, *, several: bool = False, snr: float = 30) -> list[Case]:
@@ -100,6 +117,7 @@ def main(folder: Path) -> None:
     table("no RIR", blind, without_an_rir(corpus), si_snr=False)
     if (folder.parent / "recorded/takes.tsv").exists():
         table("real recording, no RIR", blind, real_recordings(folder.parent / "recorded"), si_snr=False)
+    treble_table(corpus)
     informed = {"before": as_recorded, "inverse filter": inverse_filter, "after": epilog()}
     table("epilog was given", informed, with_an_rir(corpus), si_snr=True)
     options: dict[str, Method] = {"before": as_recorded, "`--no-model`": epilog(model=False)}
