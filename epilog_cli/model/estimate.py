@@ -30,6 +30,10 @@ class Estimate(Protocol):
         """The gain for each bin of the candidate that leaves the dry voice."""
 
     @property
+    def mask(self) -> np.ndarray:
+        """That gain as it is to be heard, so that it cuts no sound off short."""
+
+    @property
     def background(self) -> np.ndarray:
         """The gain for each bin of the recording that leaves all that is neither the voice nor its reverberation."""
 

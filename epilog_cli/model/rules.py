@@ -39,6 +39,7 @@ class Rules:
 
 class _Outputs(NamedTuple):
     voice: np.ndarray
+    mask: np.ndarray
     background: np.ndarray
     music: np.ndarray
     speech: np.ndarray
@@ -58,10 +59,11 @@ def _estimate(power: np.ndarray, kind: Candidate = Candidate.NONE, candidate: np
     voice = np.ones_like(power)
     if kind == Candidate.PREDICTION and candidate is not None:
         voice = _tail_gain(np.hstack([candidate, power[:, candidate.shape[1] :]]), ratio)
+        voice[:, candidate.shape[1] :] **= 2  # prediction leaves the treble its whole tail
     elif candidate is not None:
         fit = clarity + DB_PER_NAT * sparsity_gain(power, candidate, band_starts(), WINDOW // 2)
     music = np.broadcast_to(held[:, None].astype(np.float32), power.shape)
-    return _Outputs(voice, background, music, speech.astype(np.float32), clarity, fit)
+    return _Outputs(voice, voice, background, music, speech.astype(np.float32), clarity, fit)
 
 
 def _held_notes(power: np.ndarray) -> np.ndarray:

@@ -17,10 +17,10 @@ from epilog_cli.dsp import fft
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import coarsen, refine, smooth
 from epilog_cli.dsp.stft import Stft
-from epilog_cli.restore.logs import History, summed
 from epilog_cli.restore.methods import halvings, regularizer_for
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Convolution, CutOut, Gabor, Problem, admm
+from epilog_cli.solver.problem import History, summed
 
 ITERATION_SHARES = (1, 0.75, 0.35, 0.1)  # by band, from the lowest; one that gets no iteration is only gated
 RELAXATION = 1.9

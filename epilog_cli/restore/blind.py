@@ -6,26 +6,24 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from epilog_cli.dsp.energy import energy, power
 from epilog_cli.dsp.spectra import smooth
 from epilog_cli.model.estimate import Candidate
-from epilog_cli.model.masks import clarity_of, mask_of
 from epilog_cli.restore.analyse import Analysis
-from epilog_cli.restore.logs import History, summed
 from epilog_cli.restore.records import Content, Segment
 from epilog_cli.room.predict import predict, prediction_frame
 from epilog_cli.room.refit import refit
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import DCT, L1Norm, LogMagnitude, Step
 from epilog_cli.solver.descent import SigmaBlock
+from epilog_cli.solver.problem import History, summed
 
 MOST_CHANNELS = 4  # that are predicted from each other; more would leave each too short a history
 LEAST_FRAMES = 60  # fewer cannot tell a filter
 ALIKE_DB = 5  # neighbouring segments whose clarity differs by less share a filter
-# The share of the voice that stays as recorded, by its clarity in dB. It hides the filters' errors in a close voice.
-RECORDED_BY_CLARITY = (4, 8, 12, 16), (0, 0.25, 0.25, 1)
-PROJECTIONS = 2  # of the masked voice onto its magnitudes: more gain nothing
+ADDED_OVER = 3, 5  # frames and bins, over which prediction may not make the sound louder than it was recorded
 MOST_ROUNDS = 4
 REGULARIZER = LogMagnitude(DCT(), L1Norm(free_dc=True), gamma=0.8, epsilon=0.01)
 
@@ -57,14 +55,11 @@ def dry_blind(
             early[rows] = _predicted(analysis, rows, guess, spans, settings, logs)
     left = sum(gain**2 * power(narrow.frame.analyse(x)) for gain, x in zip(analysis.gains, early, strict=True))
     left = np.divide(left, len(early))[:, : narrow.bins]
-    estimate = analysis.estimator(Candidate.PREDICTION, left)
-    clarity = clarity_of(estimate) if analysis.model.separates else np.full(len(left), -np.inf)
-    gain = mask_of(estimate.voice, left, clarity, settings.bypass)
-    dry = np.stack([narrow.frame.masked(x, gain[:, : narrow.frame.bins], PROJECTIONS) for x in early])
-    if (share := np.interp(clarity, *RECORDED_BY_CLARITY).astype(np.float32)).any():
-        share = share[:, None] * (1 - estimate.background[:, : narrow.frame.bins] ** 2)
-        for y, x in zip(narrow.samples, dry, strict=True):
-            x += narrow.frame.synthesise(narrow.frame.analyse(y - x) * share, len(x))
+    gain = settings.bypass + (1 - settings.bypass) * analysis.estimator(Candidate.PREDICTION, left).mask
+    # Where a gate or an edit has cut the room's tail off, prediction would add one.
+    recorded, predicted = (uniform_filter(z, ADDED_OVER).clip(1e-30) for z in (analysis.power[:, : narrow.bins], left))
+    gain[:, : narrow.bins] *= np.sqrt(np.minimum(recorded, predicted) / predicted)
+    dry = np.stack([narrow.frame.masked(x, gain[:, : narrow.frame.bins]) for x in early])
     if settings.refit and spans:
         wet = early if len(early) > 1 else narrow.samples  # several microphones keep what prediction gained from them
         dry = np.stack([_refitted(y, x, analysis, spans, settings.refit) for y, x in zip(wet, dry, strict=True)])

@@ -9,9 +9,8 @@ from epilog_cli.restore.analyse import Analysis, analyse, try_rirs
 from epilog_cli.restore.channels import live_channels, loudness, unbroken
 from epilog_cli.restore.decide import decide
 from epilog_cli.restore.findings import Finding, findings_in
-from epilog_cli.restore.logs import BlockLog, label
 from epilog_cli.restore.mix import mix
-from epilog_cli.restore.records import Decision, Group, Survey
+from epilog_cli.restore.records import BlockLog, Decision, Group, Survey, label
 from epilog_cli.restore.separate import Separator
 from epilog_cli.restore.source import Scaled
 from epilog_cli.settings.schema import Settings

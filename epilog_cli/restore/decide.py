@@ -13,13 +13,11 @@ from epilog_cli.model.estimate import BAND_EDGES, HOP_SECONDS, Estimate, band_st
 from epilog_cli.restore.analyse import BAND_WEIGHTS, Analysis
 from epilog_cli.restore.background import Levels, foreground, levels_of, presence
 from epilog_cli.restore.records import VOICE, Background, Content, Decision, Match, Segment, Trial
-from epilog_cli.room.blind_decay import stops_short
 from epilog_cli.room.speech_spectrum import speech_through, stopband
 
-# Content. A far and a near voice are states of their own, as one prediction filter cannot serve both.
+# Content. A far and a near voice are states of their own, as one prediction filter for both costs 0.01 ESTOI.
 STATES = Content.REVERBERANT, Content.REVERBERANT, Content.DRY, Content.NO_SPEECH
 NEAR_DB, DRY_DB = (0, 7), (12, 18)  # the ranges of clarity over which a voice comes to be near, and dry
-MILD_DB = 8  # the clarity from which the model may hear a room in a voice that has none
 CONTENT_SECONDS, RIR_SECONDS = 0.4, 0.6  # of certainty that a change of content, or of RIR, has to win
 
 # An RIR's advantage over the blind path, in dB of clarity.
@@ -32,13 +30,14 @@ REACHES = np.array([8, 4, 2])  # bands, from the lowest: after a small move, onl
 
 # The bands of a segment in which it is used.
 CREDIT = 0.5  # the share of all bands' advantage that speaks for each: a fit is hard to see where there is noise
-LITTLE_SOUND, MUCH_SOUND = 0.35, 0.7  # a band's share that is no noise
+MUCH_SOUND = 0.7  # a band's share that is no noise
 NO_IMPRINT, CLEAR_IMPRINT = -0.02, 0.15  # the depth that a band with much sound needs, and needs above one that failed
 SURE_DB = 10  # a band with this advantage needs no imprint of its own
 WIDE_STOPBAND = 0.15  # the share of the bins from which an RIR's empty band is no mere roll-off
 
 WEIGHT_BY_FIT = (-8, 0, 8, 14), (0.35, 0.5, 0.6, 1)  # the deconvolution's weight, by the fit in dB
 MISFIT = 0.4, 0.01, 5e-5  # a polynomial in the share that an inverse leaves: more would blunt the solver on a good RIR
+LEARNT_MISFIT = (0.45, 0.65), (0.15, 0.03)  # by its weight: the model overrates an RIR that was made to suit it
 FIT_BY_IMPRINT = (0.2, 0.65), (-5, 18)  # in dB, where the model cannot tell
 NOISE_STEP_DB, NOISE_STEP_SECONDS = 8, 2  # a segment is solved in two where its noise changes by so much for so long
 
@@ -84,7 +83,6 @@ def _unmatched(analysis: Analysis, kept: np.ndarray, frames: slice) -> list[Segm
     estimate = analysis.estimate
     speech, clarity = estimate.speech[frames] ** 2, estimate.clarity[frames, 1:-1].mean(axis=1)
     near, dry = (np.interp(clarity, span, (0, 1)) for span in (NEAR_DB, DRY_DB))
-    dry = np.maximum(dry, (clarity > MILD_DB) & stops_short(analysis.power)[frames])
     other = kept[frames] * (1 - speech) + 1e-3
     scores = np.stack([speech * (1 - near), speech * near * (1 - dry), speech * dry, other], axis=1)
     cost, segments = CONTENT_SECONDS / HOP_SECONDS, []
@@ -150,7 +148,7 @@ def _scores(advantage: np.ndarray) -> np.ndarray:
 def _used_bins(
     analysis: Analysis, trial: Trial, frames: slice, advantage: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """For each bin, whether to deconvolve it. A band with little but noise goes with the one below it."""
+    """For each bin, whether to deconvolve it."""
     frequencies = np.linspace(0, analysis.rate / 2, analysis.frame.bins)
     band = np.searchsorted(BAND_EDGES[1:-1], frequencies, "right")
     if trial.rir.weights is not None:
@@ -164,9 +162,7 @@ def _used_bins(
     imprint = np.average(trial.imprint[frames], 0, weights)
     used = advantage + CREDIT * max(0, advantage @ BAND_WEIGHTS) > 0
     for number in range(2, len(shares)):
-        if shares[number] < LITTLE_SOUND:
-            used[number] = used[number - 1]
-        elif shares[number] > MUCH_SOUND and advantage[number] < SURE_DB:
+        if shares[number] > MUCH_SOUND and advantage[number] < SURE_DB:
             used[number] &= imprint[number] >= (NO_IMPRINT if used[number - 1] else CLEAR_IMPRINT)
 
     # Speech above the band that the RIR was measured in is done blind.
@@ -186,11 +182,12 @@ def _segment(analysis: Analysis, trial: Trial, frames: slice, used: np.ndarray, 
         fit = by_imprint if content == Content.NO_SPEECH else np.maximum(fit, by_imprint)
     frequencies, centres = np.linspace(0, analysis.rate / 2, len(used)), np.convolve(BAND_EDGES, (0.5, 0.5), "valid")
     by_bin, weight = np.interp(frequencies, centres, fit), used.astype(np.float32)
+    misfit = np.polyval(MISFIT, 1 / (1 + 10 ** (by_bin / 10))) + min(trial.rir.missing, 0.1) / 2
     if trial.rir.weights is not None:
         weight *= np.interp(frequencies, centres, trial.rir.weights)
+        misfit = np.interp(weight, *LEARNT_MISFIT)
     elif judged and fit @ BAND_WEIGHTS < WEIGHT_BY_FIT[0][-1]:
         weight *= np.interp(by_bin, *WEIGHT_BY_FIT)
-    misfit = np.polyval(MISFIT, 1 / (1 + 10 ** (by_bin / 10))) + min(trial.rir.missing, 0.1) / 2
     return Segment(frames, content, _clarity_db(estimate, frames), Match(trial, weight, misfit))
 
 

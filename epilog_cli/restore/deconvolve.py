@@ -5,13 +5,13 @@ import numpy as np
 from epilog_cli.dsp import fft
 from epilog_cli.dsp.spectra import refine
 from epilog_cli.restore.bands import Guide, solve_bands
-from epilog_cli.restore.logs import History
 from epilog_cli.restore.methods import analysis_frame, circle_for, frame_for, frequencies_of
 from epilog_cli.room.clean import Response
 from epilog_cli.room.edges import extend
 from epilog_cli.room.noise import inverse_filtered, pause_level, sampled_power, steady
 from epilog_cli.room.speech_spectrum import passband_gain, speech_through, stopband
 from epilog_cli.settings.schema import Settings
+from epilog_cli.solver.problem import History
 
 SPEECH_CAP, BRIGHT_CAP = (
     0.3,

@@ -33,10 +33,7 @@ STEPS = 4  # of the equaliser in a round
 # What the model is told of each round's output, and the power of its mask. Its mask for prediction's output gains
 # fast, but moves each band a few milliseconds earlier in every round. So most rounds take the other.
 ROUNDS = [(Candidate.PREDICTION, 1)] * 3 + [(Candidate.INVERSE, 1)] * 6 + [(Candidate.INVERSE, 2)]
-WEIGHT_BY_ADVANTAGE = (-4, 0, 8), (0, 0.4, 0.6)
-# Where the direct sound is the louder, an RIR is heard only if its advantage exceeds the clarity by so much. Else its
-# errors would be rougher than the little room that it removes.
-GUIDE_MARGIN_DB = 4
+WEIGHT_BY_ADVANTAGE = (0, 6, 14), (0.4, 0.55, 0.7)  # in dB; without any, it has none
 ENVELOPE_BINS = 7
 
 
@@ -170,10 +167,6 @@ def _envelope(z: np.ndarray) -> np.ndarray:
 def _judged(rir: FittedRir, y: np.ndarray, model: Model) -> FittedRir:
     """`rir` with the weights for its advantage over the blind path, on samples that it was not learnt from."""
     ((trial,),) = try_rirs(Analysis(y[None], rir.channels, rir.response.rate, model), {0: [rir]}).values()
-    spoken = trial.estimate.speech**2 + 1e-3
-    advantage, clarity = (
-        np.average(part, 0, spoken) for part in (advantage_db(trial.estimate), trial.estimate.clarity)
-    )
+    advantage = np.average(advantage_db(trial.estimate), 0, trial.estimate.speech**2 + 1e-3)
     overall = advantage @ BAND_WEIGHTS
-    guides_only = bool(0 < clarity @ BAND_WEIGHTS > overall - GUIDE_MARGIN_DB)
-    return rir._replace(weights=np.interp((advantage + overall) / 2, *WEIGHT_BY_ADVANTAGE), guides_only=guides_only)
+    return rir._replace(weights=np.interp((advantage + overall) / 2, *WEIGHT_BY_ADVANTAGE, left=0) * (overall > 0))

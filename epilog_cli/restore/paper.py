@@ -12,9 +12,8 @@ from epilog_cli.dsp.fft import on_circle, wound
 from epilog_cli.dsp.resample import resample
 from epilog_cli.restore.block import Block
 from epilog_cli.restore.channels import live_channels
-from epilog_cli.restore.logs import BlockLog, label
 from epilog_cli.restore.methods import regularizer_for
-from epilog_cli.restore.records import Survey
+from epilog_cli.restore.records import BlockLog, Survey, label
 from epilog_cli.restore.rirs import Room
 from epilog_cli.restore.source import Scaled
 from epilog_cli.settings.schema import Settings

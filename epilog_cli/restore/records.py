@@ -1,9 +1,10 @@
-"""What the steps hand on: the survey of a recording, and the analysis, decision and layers of a block.
+"""What the steps hand on: the survey of a recording, and the analysis, decision and logs of a block.
 
 Spectrograms are (frames, bins) in the model's STFT. Samples are (channels, samples).
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from epilog_cli.dsp.stft import Stft
 from epilog_cli.model.estimate import Estimate
 from epilog_cli.restore.rirs import FittedRir, Room
+from epilog_cli.solver.problem import Step, Stop
 
 VOICE = slice(3, 224)  # the bins in which levels are measured: 80 Hz to 7 kHz
 
@@ -141,3 +143,19 @@ class Decision(NamedTuple):
     estimate: Estimate
     foreground: np.ndarray
     presence: np.ndarray
+
+
+@dataclass(frozen=True)
+class BlockLog:
+    """One solve: its `block` (from 1), `channel` ("1", "2", ... or "all"), `steps`, `stage`, and why it stopped."""
+
+    block: int
+    channel: str
+    steps: list[Step]
+    stage: str
+    stop: Stop = "iterations"
+
+
+def label(channels: Sequence[int]) -> str:
+    """What the log calls some channels, counted from 0."""
+    return str(channels[0] + 1) if len(channels) == 1 else "all"

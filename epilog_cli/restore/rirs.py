@@ -77,8 +77,7 @@ class FittedRir(NamedTuple):
 
     A given RIR has a `name`, was lengthened by `drift_ppm`, and lost a `missing` share of its energy with a cut tail.
     It is `imprinted` if the survey found its pattern in the recording. A learnt one has the number of its `seat`, and
-    the `weights` that it earned in each band, from so many `seconds` of speech. If it `guides_only`, its result
-    weighs the prediction and is not heard itself.
+    the `weights` that it earned in each band, from so many `seconds` of speech.
     """
 
     name: str | None
@@ -90,7 +89,6 @@ class FittedRir(NamedTuple):
     seat: int | None = None
     weights: np.ndarray | None = None
     seconds: float = 0.0
-    guides_only: bool = False
 
     def within(self, channels: list[int]) -> "FittedRir":
         """Without the channels that have dropped out. The timing holds even if the first has."""

@@ -7,20 +7,19 @@ import numpy as np
 
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import smooth
-from epilog_cli.model.masks import mask_of
+from epilog_cli.model.masks import release
 from epilog_cli.restore.analyse import Analysis
 from epilog_cli.restore.bands import Guide
 from epilog_cli.restore.blind import dry_blind
 from epilog_cli.restore.deconvolve import deconvolve
-from epilog_cli.restore.logs import History
 from epilog_cli.restore.records import Content, Decision, Match, Segment
 from epilog_cli.settings.schema import Settings
+from epilog_cli.solver.problem import History
 
 CROSSOVER_BINS, COLOUR_BINS = 3, 9
 HEADROOM = (24, 38), (1.8, 4.0)  # by the SNR in dB: of the solution's magnitude over the model's, which errs too
 JOINT_HEADROOM = 12.0  # several microphones find the voice far better than the model, which hears one
 NOISE_DOUBT = 3  # how far the background may exceed its estimate, in power
-BASS_BINS, WEAK = 7, 0.3  # up to 200 Hz; of a unit gain
 
 
 class Solve(NamedTuple):
@@ -55,8 +54,8 @@ class Separator:
                 if segment.content != Content.REVERBERANT:
                     voice[frames] = heard[frames] * self._without_background(frames)
             elif not segment.needs_blind:
-                voice[frames] = _blended(self._deconvolved(segment, match), heard[frames], match.weight)
-            elif not match.trial.rir.guides_only:
+                voice[frames] = _blended(self._deconvolved(segment, match), heard[frames], match)
+            else:
                 voice[frames] = self._with_blind(segment, match, voice[frames], row)
         return voice
 
@@ -64,22 +63,20 @@ class Separator:
         """The gain for frames with no room to remove. It changes no more than the background can account for."""
         if not self._analysis.model.separates:
             return 1.0
-        estimate, heard = self._analysis.estimate, self._analysis.power[frames, : self._analysis.narrow.bins]
-        mask = mask_of(estimate.voice[frames], heard, np.full(len(heard), np.inf), self._settings.bypass)
+        estimate, bypass = self._analysis.estimate, self._settings.bypass
+        mask = bypass + (1 - bypass) * estimate.mask[frames]
         return mask.clip(np.sqrt(np.maximum(1 - NOISE_DOUBT * estimate.background[frames] ** 2, 0)), 1)
 
     def _with_blind(self, segment: Segment, match: Match, blind: np.ndarray, row: int) -> np.ndarray:
         """A seat is deconvolved on one channel. The others get that voice from the direction in which they heard it."""
         lead = self._analysis.channels.index(match.trial.rir.channels[0])
         if row == lead or not self._blind:
-            return _blended(self._source(segment, match), blind, match.weight)
+            return _blended(self._source(segment, match), blind, match)
         first = self._blind.voice(self._analysis, lead)[segment.frames]
         cross = np.sum(blind * first.conj(), axis=0)
         phase = np.angle(smooth(cross.real, CROSSOVER_BINS) + 1j * smooth(cross.imag, CROSSOVER_BINS))
         direction = (np.sqrt(_colour(blind, first)) * np.exp(1j * phase)).astype(np.complex64)
-        return _crossed(
-            direction * _blended(self._source(segment, match), first, match.weight), blind, match.weight > 0
-        )
+        return _crossed(direction * _blended(self._source(segment, match), first, match), blind, match.weight > 0)
 
     def _source(self, segment: Segment, match: Match) -> np.ndarray:
         """`_deconvolved`, kept for the next use."""
@@ -96,17 +93,14 @@ class Separator:
         powers = np.mean(y**2, axis=1) + 1e-30
         level, music = math.sqrt(powers.mean()), segment.content == Content.NO_SPEECH
         known = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
-        misfit, guide, ceiling = match.misfit[: frame.bins].copy(), None, None
+        misfit, guide, ceiling = match.misfit[: frame.bins], None, None
         if analysis.model.separates and not music:
             heard = power(analysis.spectrogram(rows[0])[frames, : frame.bins])
-            noise = np.sum(heard * trial.estimate.background[frames, : frame.bins] ** 2, axis=0) + 1e-30
-            total, gain = heard.sum(axis=0) + 1e-30, trial.estimate.voice[frames, : frame.bins]
-            # Rumble that comes and goes escapes the solver's estimate, and would grow where the RIR is weak.
-            misfit[:BASS_BINS] += (noise / total * np.maximum(1 - trial.colour / WEAK, 0))[:BASS_BINS]
-            headroom = JOINT_HEADROOM
+            gain, headroom = trial.estimate.voice[frames, : frame.bins], JOINT_HEADROOM
             if len(rows) == 1:
                 guide = Guide(np.pad(gain[:, : trial.power.shape[1]], ((skipped, 0), (0, 0)), "edge"), frame)
-                headroom = float(np.interp(10 * math.log10(total.sum() / noise.sum()), *HEADROOM))
+                noise = np.sum(heard * trial.estimate.background[frames, : frame.bins] ** 2) + 1e-30
+                headroom = float(np.interp(10 * math.log10((heard.sum() + 1e-30) / noise), *HEADROOM))
             heard[:, : trial.power.shape[1]] = trial.power[frames]
             ceiling = np.multiply(heard, gain**2 * (headroom**2 / trial.colour), out=heard)
         y /= level
@@ -118,15 +112,21 @@ class Separator:
         return z if frame is analysis.frame else np.pad(z, ((0, 0), (0, analysis.frame.bins - frame.bins)))
 
 
-def _blended(deconvolved: np.ndarray, blind: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The phase of the first, and a weighted geometric mean of both magnitudes. They err in different places."""
-    if weight.min() == 1:
+def _blended(deconvolved: np.ndarray, blind: np.ndarray, match: Match) -> np.ndarray:
+    """A weighted geometric mean of both magnitudes, which err in different places, with the deconvolution's phase.
+
+    A learnt RIR's phase is only as sure as its weight, and gives way to the blind path's.
+    """
+    if (weight := match.weight).min() == 1:
         return deconvolved
-    used = weight > 0
-    ours, theirs = power(deconvolved) + 1e-30, power(blind)
+    used, theirs = weight > 0, power(blind)
     if (weight[used] < 1).any():
-        ratio = np.minimum(theirs * _colour(deconvolved, blind) / ours, 1e6)
-        deconvolved = deconvolved * ratio ** ((1 - weight) * used / 2)
+        colour = _colour(deconvolved, blind)
+        mean = power(deconvolved) ** weight * (colour * theirs) ** (1 - weight)
+        wanted = np.maximum(mean, np.minimum(release(mean), colour * theirs))
+        if match.trial.rir.seat:
+            deconvolved = weight**3 * deconvolved + (1 - weight) ** 3 * np.sqrt(colour) * blind
+        deconvolved = deconvolved * (np.sqrt(wanted) / (np.abs(deconvolved) + np.float32(1e-20)))
     level = math.sqrt((theirs.sum(axis=0) @ used + 1e-30) / (power(deconvolved).sum(axis=0) @ used + 1e-30))
     return _crossed(level * deconvolved, blind, used)
 

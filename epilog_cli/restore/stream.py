@@ -15,9 +15,8 @@ from epilog_cli.model.network import trained
 from epilog_cli.model.rules import Rules
 from epilog_cli.restore.block import Block, restore_block
 from epilog_cli.restore.findings import Finding
-from epilog_cli.restore.logs import BlockLog
 from epilog_cli.restore.paper import restore_as_published
-from epilog_cli.restore.records import Survey
+from epilog_cli.restore.records import BlockLog, Survey
 from epilog_cli.restore.report import Report, explain, explain_paper
 from epilog_cli.restore.rirs import Room
 from epilog_cli.restore.seams import Joiner, Span, cut

@@ -1,5 +1,7 @@
 """What a solver is handed, and what it hands back."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -46,3 +48,25 @@ class Solution:
     sigma: np.ndarray
     steps: list[Step]
     stop: Stop = "iterations"
+
+
+class History(NamedTuple):
+    """The `steps` of one solve, and why it came to a `stop`."""
+
+    steps: list[Step]
+    stop: Stop
+
+
+def summed(parts: Sequence[History]) -> History:
+    """The log of a problem that was solved in independent `parts`, such as bands.
+
+    A part that has stopped keeps its last values. The whole has converged if every part has.
+    """
+    bands, steps = [part.steps for part in parts], []
+    for k in range(max(map(len, bands))):
+        rows = [band[k] if k < len(band) else band[-1]._replace(dual_residual=0.0) for band in bands]
+        _, objective, fidelity, regularizer, primal, dual = zip(*rows, strict=True)
+        steps.append(
+            Step(k + 1, sum(objective), sum(fidelity), sum(regularizer), math.hypot(*primal), math.hypot(*dual))
+        )
+    return History(steps, "converged" if all(part.stop == "converged" for part in parts) else "iterations")

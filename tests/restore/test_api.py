@@ -8,10 +8,10 @@ import pytest
 from scenes import RATE, record, room, speech
 
 from epilog_cli import InputError, RirWarning, SettingsError, SettingsWarning, dereverb, dereverb_with_report
-from epilog_cli.restore.logs import History, summed
 from epilog_cli.restore.stream import Room, check, restore, survey
 from epilog_cli.settings.presets import load_settings
 from epilog_cli.solver import Step
+from epilog_cli.solver.problem import History, summed
 
 RIRS = np.stack([room(0), room(1)], axis=1)
 PAIR = np.stack([record(speech(RATE, 2), rir, seed=k) for k, rir in enumerate(RIRS.T)], axis=1)

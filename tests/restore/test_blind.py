@@ -57,6 +57,12 @@ def test_noise_falls_by_as_much_as_denoise_allows(denoise, rir):
     assert decibels(restored[PAUSE]) == pytest.approx(decibels(PAUSED[PAUSE]) - denoise, abs=2)
 
 
+def test_no_tail_is_added_where_a_gate_has_cut_the_room_off():
+    is_open = np.arange(len(WET)) % WIDE < 0.7 * WIDE
+    restored = dereverb(WET * is_open, WIDE)
+    assert decibels(restored[np.arange(len(WET)) % WIDE // 1600 == 8] + 1e-12) < decibels(restored) - 80
+
+
 def test_bypass_masks_more_gently():
     assert pause_depth(WET) < pause_depth(dereverb(WET, WIDE, bypass=0.6)) < pause_depth(dereverb(WET, WIDE))
 

@@ -161,7 +161,7 @@ def test_a_source_far_brighter_than_speech_is_kept():
     assert si_snr(dereverb(record(bursts, rir), 48000, rir), bursts) > 15
 
 
-def test_the_late_swell_of_a_hall_is_not_put_back_as_a_lost_onset():
+def test_the_late_swell_of_a_hall_is_removed():
     dry, rir = speech(seconds=8), room(decay=2).copy()
     peak = np.argmax(abs(rir))
     direct = abs(rir[peak])

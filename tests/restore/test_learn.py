@@ -66,6 +66,13 @@ def test_an_edit_of_many_rooms_is_no_worse_for_learning():
     assert estoi(dereverb(wet, WIDE), dry) > estoi(dereverb(wet, WIDE, learn=False), dry) - 0.005
 
 
+def test_a_talker_who_walks_earns_no_seat():
+    steps = np.eye(25)[:, :, None].repeat(WIDE, axis=2).reshape(25, -1)
+    fades = signal.fftconvolve(steps, np.hanning(WIDE // 2)[None] / (WIDE // 4), "same")[:, : len(DRY)]
+    wet = sum(signal.fftconvolve(DRY * fade, room(k, rate=WIDE))[: len(DRY)] for k, fade in enumerate(fades))
+    assert dereverb_with_report(record(wet, np.ones(1), 35), WIDE).report.seats == ()
+
+
 def test_a_learnt_rir_serves_other_speech():
     other = speech(WIDE, 30)[-5 * WIDE :]
     wet, rir = record(other, RIR, 35), learn_rir(WET[None], WIDE, channel_axis=0)

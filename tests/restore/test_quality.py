@@ -13,6 +13,7 @@ from corpus import RATE, Case, Corpus
 from scenes import record, room, speech
 
 from epilog_cli import dereverb
+from epilog_cli.model import network
 from epilog_cli.restore import blind, separate, survey
 from epilog_cli.room import predict
 
@@ -54,7 +55,7 @@ def no_prediction(heard, variance):
 
 
 STAGES = {
-    "mask": ("blind", blind, "mask_of", lambda gain, *_: np.ones_like(gain)),
+    "mask": ("blind", network, "mask_of", lambda gain, *_: np.ones_like(gain)),
     "prediction": ("blind", blind, "predict", no_prediction),
     "deconvolution": ("exact", separate, "deconvolve", lambda y, *_, **__: (y[0], {})),
     "blend": ("rough", separate, "_blended", lambda deconvolved, *_: deconvolved),
