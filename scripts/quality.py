@@ -1,7 +1,7 @@
 """Print the tables of docs/quality.md. It needs the extra `metrics`, and `pip install nara-wpe`.
 
-CORPUS is a folder with `speech`, `long` and `rir`. Where a folder `recorded` lies beside it, its `takes.tsv` lists real
-recordings in the columns `recording` and `played`.
+CORPUS is a folder with `speech`, `long`, `rir` and `people`. Where a folder `recorded` lies beside it, its
+`takes.tsv` lists real recordings in the columns `recording` and `played`.
 """
 
 import csv
@@ -108,10 +108,39 @@ def real_recordings(folder: Path) -> Iterator[tuple[str, list[Case]]]:
         yield name, [Case(wet, excerpt(played, -delay, len(wet) - delay))]
 
 
+def people_table(corpus: Corpus) -> None:
+    from listeners import OPINIONS, deepfilternet, opinions
+
+    methods: dict[str, Method] = {"before": as_recorded, "DeepFilterNet3": lambda case: deepfilternet(case.wet)}
+    methods |= {"`--no-learn`": epilog(learn=False), "after": epilog()}
+    people = (read(path, 48_000)[:, 0] for path in sorted((corpus.folder / "people").iterdir()))
+    scores = np.array([[opinions(one(Case(x, x, None, 48_000)), 48_000) for one in methods.values()] for x in people])
+    click.echo(f"\n| {len(scores)} people | {' | '.join(methods)} | least gain |\n|---|{'--:|' * (len(methods) + 1)}")
+    for name, rows in zip(OPINIONS, scores.transpose(2, 0, 1), strict=True):
+        means = " | ".join(f"{mean:.2f}" for mean in rows.mean(axis=0))
+        click.echo(f"| {name} | {means} | {np.min(rows[:, -1] - rows[:, 0]):+.2f} |")
+
+
+def words_table(corpus: Corpus) -> None:
+    from listeners import transcript, word_errors
+
+    methods: dict[str, Method] = {"before": as_recorded, "`default`": epilog(), "`asr`": epilog(preset="asr")}
+    cases = [case._replace(rir=None) for case in short_cases(corpus, 16, snr=25)]
+    truths = [transcript(case.dry) for case in cases]
+    errors = (word_errors(truths, [transcript(method(case)) for case in cases]) for method in methods.values())
+    click.echo(f"\n| no RIR | cases | {' | '.join(methods)} |\n|---|{'--:|' * (len(methods) + 1)}")
+    click.echo(f"| word errors | {len(cases)} | {' | '.join(f'{100 * share:.0f} %' for share in errors)} |")
+
+
 @click.command(help=__doc__)
 @click.argument("folder", metavar="CORPUS", type=click.Path(exists=True, file_okay=False, path_type=Path))
-def main(folder: Path) -> None:
+@click.option("--listeners", is_flag=True, help="Print the tables that need the models of listeners.py instead.")
+def main(folder: Path, listeners: bool) -> None:
     corpus = Corpus(folder)
+    if listeners:
+        people_table(corpus)
+        words_table(corpus)
+        return
     blind: dict[str, Method] = {"before": as_recorded, "nara_wpe": lambda case: nara_wpe(case.wet, case.rate)}
     blind |= {"`--no-learn`": epilog(learn=False), "after": epilog()}
     table("no RIR", blind, without_an_rir(corpus), si_snr=False)

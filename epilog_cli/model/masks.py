@@ -4,7 +4,7 @@ import numpy as np
 
 # A sound may fall by DROP at once, and then by RELEASE in each frame: 60 dB in a quarter of a second in the bass, and
 # in half that from 2 kHz on. Both are in power, and RELEASE is given by bin.
-DROP, RELEASE = 0.45, ((16, 64), (0.45, 0.15))
+DROP, RELEASE = 0.3, ((16, 64), (0.45, 0.15))
 
 
 def mask_of(gain: np.ndarray, power: np.ndarray) -> np.ndarray:

@@ -23,7 +23,8 @@ from epilog_cli.solver.problem import History, summed
 MOST_CHANNELS = 4  # that are predicted from each other; more would leave each too short a history
 LEAST_FRAMES = 60  # fewer cannot tell a filter
 ALIKE_DB = 5  # neighbouring segments whose clarity differs by less share a filter
-ADDED_OVER = 3, 5  # frames and bins, over which prediction may not make the sound louder than it was recorded
+MOST_ADDED, ADDED_OVER = 2, (3, 5)  # prediction may leave so many times the recorded power, in so many frames and bins
+PROJECTIONS = 1  # of the masked voice onto its magnitudes: it gains 0.01 ESTOI in a strong room, and more gain nothing
 MOST_ROUNDS = 4
 REGULARIZER = LogMagnitude(DCT(), L1Norm(free_dc=True), gamma=0.8, epsilon=0.01)
 
@@ -58,8 +59,8 @@ def dry_blind(
     gain = settings.bypass + (1 - settings.bypass) * analysis.estimator(Candidate.PREDICTION, left).mask
     # Where a gate or an edit has cut the room's tail off, prediction would add one.
     recorded, predicted = (uniform_filter(z, ADDED_OVER).clip(1e-30) for z in (analysis.power[:, : narrow.bins], left))
-    gain[:, : narrow.bins] *= np.sqrt(np.minimum(recorded, predicted) / predicted)
-    dry = np.stack([narrow.frame.masked(x, gain[:, : narrow.frame.bins]) for x in early])
+    gain[:, : narrow.bins] *= np.sqrt(np.minimum(MOST_ADDED * recorded, predicted) / predicted)
+    dry = np.stack([narrow.frame.masked(x, gain[:, : narrow.frame.bins], PROJECTIONS) for x in early])
     if settings.refit and spans:
         wet = early if len(early) > 1 else narrow.samples  # several microphones keep what prediction gained from them
         dry = np.stack([_refitted(y, x, analysis, spans, settings.refit) for y, x in zip(wet, dry, strict=True)])

@@ -13,7 +13,7 @@ TAPS = {0: 48, 128: 32, 256: 20}  # frames of history from each bin on: the high
 BINS = 512  # up to 8 kHz
 ALL_TAPS = 48  # over all channels
 RIDGE = 5.0
-LEAST_VARIANCE = 5e-2  # of a bin's mean power
+LEAST_VARIANCE = 0.15  # of a bin's mean power
 CHUNK_VALUES = 400_000  # of history at a time, so that it stays in cache
 
 

@@ -15,7 +15,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from epilog_cli.model.network import Network
 from training.chance import Chance
 from training.examples import Example, simulate
-from training.layers import Layers
+from training.layers import Layers, stored
 from training.library import Material
 from training.losses import TERMS, loss_terms
 
@@ -24,8 +24,9 @@ KEPT_ROUNDS, REFILLED_ROUNDS = 30, 4  # whose examples are drawn from, and are s
 VALIDATION_BATCHES = 12
 MUON_RATE, ADAM_RATE = 1e-2, 2.5e-3
 WARM_STEPS = 60
-# The share of those rates, by the share of the steps that is done. They fall to nothing twice.
-PACE = (0.24, 0.6, 0.61, 0.68, 1), (1, 0, 0.45, 0.45, 0)
+# The share of those rates, by the share of the steps that is done. They fall to nothing MIDWAY, and again at the end.
+MIDWAY = 0.6
+PACE = (0.24, MIDWAY, 0.61, 0.68, 1), (1, 0, 0.45, 0.45, 0)
 CONTENDING = 0.04  # the share of the rounds, at the end, whose best is kept: before, the loss still swings by chance
 AVERAGING = 0.99  # of the weights, from step to step
 
@@ -53,7 +54,8 @@ STAGES = (
     Stage(until=0.15, scenes=0.6, beds=0.14, far=0, hole_cost=1.5, background_weight=1),  # the voice
     Stage(until=0.43, scenes=0.6, beds=0.26, far=0, hole_cost=1.5, background_weight=2),  # backgrounds
     Stage(until=0.6, scenes=1.1, beds=0.26, far=0.8, hole_cost=1.1, background_weight=1.5),  # the last mask
-    Stage(until=1, scenes=0.8, beds=0.26, far=0.35, hole_cost=1.2, background_weight=1.5, strays=True),  # pauses
+    Stage(until=0.915, scenes=0.8, beds=0.26, far=0.35, hole_cost=1.2, background_weight=1.5, strays=True),  # pauses
+    Stage(until=1, scenes=1.1, beds=0.26, far=0.8, hole_cost=1.1, background_weight=1.5, strays=True),  # the mask again
 )
 
 
@@ -91,10 +93,14 @@ class Trainer:
                 part.load_state_dict(state)
 
     def run(self, material: Material, held_out: Material) -> None:
-        """`weights.npz` gets the running average: in the end, that with the least loss on recordings of `held_out`."""
+        """`weights.npz` gets the mean of two running averages, which misjudges odd voices less than either.
+
+        One is that of MIDWAY, and the other has the least loss near the end, on recordings made of `held_out`.
+        """
         course, recent = self._course, deque[list[Example]](maxlen=KEPT_ROUNDS)
         validation: list[Batch] = []
-        for number in range(max(0, self._done - REFILLED_ROUNDS), course.rounds):
+        first = max(0, self._done - REFILLED_ROUNDS) if self._done < course.rounds else self._done
+        for number in range(first, course.rounds):
             started, chance = time.process_time(), Chance(course.seed, number)
             stage = course.stage(max(number, self._done))
             recent.append(self._simulated(chance, material, math.ceil(stage.scenes * course.steps), stage))
@@ -112,6 +118,8 @@ class Trainer:
             figures = ", ".join(f"{name} {value:.4f}" for name, value in zip(TERMS, terms, strict=True))
             seconds = time.process_time() - started
             click.echo(f"round {number + 1} of {course.rounds}, {seconds:.0f} s: {terms.sum():.4f} ({figures})")
+        kept = [np.load(self._out / f"{name}.npz") for name in ("midway", "best")]
+        self._write("weights", {name: stored(np.mean([one[name] for one in kept], 0, np.float32)) for name in kept[0]})
 
     @property
     def _parts(self) -> list[torch.nn.Module | torch.optim.Optimizer]:
@@ -150,10 +158,15 @@ class Trainer:
         contends = done > (1 - CONTENDING) * self._course.rounds
         if not contends or loss < self._best:
             self._best = loss if contends else math.inf
-            np.savez_compressed(part := self._out / "part.npz", allow_pickle=False, **self._averaged.arrays())
-            part.replace(self._out / "weights.npz")
+            self._write("best", self._averaged.arrays())
+        if done == round(MIDWAY * self._course.rounds):
+            self._write("midway", self._averaged.arrays())
         torch.save([done, self._best, *(part.state_dict() for part in self._parts)], part := self._out / "part.pt")
         part.replace(self._out / "checkpoint.pt")
+
+    def _write(self, name: str, arrays: dict[str, np.ndarray]) -> None:
+        np.savez_compressed(part := self._out / "part.npz", allow_pickle=False, **arrays)
+        part.replace(self._out / f"{name}.npz")
 
 
 def _batch(chance: Chance, pool: list[Example]) -> Batch:

@@ -33,3 +33,14 @@ def test_a_rising_gain_does_not_buzz_at_the_frame_rate():
         return np.linalg.norm(x - wanted * (x @ wanted) / (wanted @ wanted))
 
     assert error(FRAME.masked(tone, gain)) < 0.1 * error(FRAME.synthesise(FRAME.analyse(tone) * gain, len(t)))
+
+
+def test_projections_keep_a_signal_under_no_mask_and_bring_a_masked_one_nearer_to_its_magnitudes():
+    frame, rng = Stft(64, 32), np.random.default_rng(0)
+    x = rng.standard_normal(4000)
+    gain = rng.random(frame.analyse(x).shape) ** 3
+    np.testing.assert_allclose(frame.masked(x, np.ones_like(gain), 2), x, atol=1e-9)
+    plain, projected = (
+        np.abs(frame.analyse(frame.masked(x, gain, n))) - np.abs(frame.analyse(x)) * gain for n in (0, 2)
+    )
+    assert np.linalg.norm(projected) < 0.9 * np.linalg.norm(plain)
