@@ -1,7 +1,7 @@
 """Mix a track: the voice, as loud as it was recorded, and the background at its gain."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter, maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter, maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from epilog_cli.dsp.energy import power
 from epilog_cli.model.estimate import Estimate
@@ -11,6 +11,7 @@ from epilog_cli.restore.records import VOICE, Background, Content, Decision, Seg
 
 GAIN_RANGE = 0.25, 6.0  # of the voice
 PAUSE_WEIGHT = 0.02  # with which a pause holds that gain at 1, against speech
+ONSET, LOST = 3, 0.1  # in power: a rise within a quarter of a second, and a share of it that is too little
 AUDIBLE_FLOOR = 0.25  # the gain from which a dip in the noise is heard
 STEADY_SHARES = 0.3, 0.6  # of a bin's power: the range over which it comes to hold nothing but steady noise
 BED_SECONDS, BED_BINS = 5, 5  # how far in time and frequency the level of a note is taken to reach
@@ -34,14 +35,21 @@ def mix(
     """
     heard, segments, estimate = analysis.spectrogram(row), decision.segments[track], decision.estimate
     recorded, made, separates = power(heard), power(voice), analysis.model.separates
-    no_speech, deconvolved_music = np.zeros((2, len(heard)), bool)
+    no_speech, deconvolved_music, masked = np.zeros((3, len(heard)), bool)
     for segment in segments:
         if segment.content == Content.NO_SPEECH:
             (deconvolved_music if segment.match else no_speech)[segment.frames] = True
+        # A given RIR loses no one, and undoes the late swell of a hall, which would pass for an onset.
+        if segment.match:
+            masked[segment.frames] = segment.match.trial.rir.seat is not None
+        else:
+            masked[segment.frames] = segment.content != Content.NO_SPEECH
     gain = _voice_gain(recorded, made, estimate, segments, whole=whole)
     if separates:
         gain *= np.maximum(decision.presence, deconvolved_music)
     voice *= gain[:, None]
+    if separates and (lost := _lost_onsets(recorded, made, gain, estimate) * decision.presence * masked).any():
+        voice += lost[:, None] * np.sqrt(1 - estimate.background**2) * (heard - voice)
 
     kept = decision.foreground * ~deconvolved_music
     behind, meant = _layers(analysis, estimate, background, any_meant=background.music or kept.any())
@@ -94,6 +102,21 @@ def _voice_gain(
 
 def _over_seconds(values: np.ndarray) -> np.ndarray:
     return uniform_filter1d(uniform_filter1d(values, 3 * PER_SECOND // 2), 3 * PER_SECOND // 2).clip(0)
+
+
+def _lost_onsets(recorded: np.ndarray, made: np.ndarray, gain: np.ndarray, estimate: Estimate) -> np.ndarray:
+    """For each frame, the share of the recording to put back after a sound began that the voice has none of.
+
+    A room only dies away. So what rises and is no background is a person, such as a far guest in the host's tail.
+    The model alone takes up to 35 dB from such a guest.
+    """
+    heard = np.einsum("tb,tb->t", recorded[:, VOICE], 1 - estimate.background[:, VOICE] ** 2)
+    before, after = (
+        uniform_filter1d(part, 13, output=float).clip(0) for part in (heard, gain**2 * made[:, VOICE].sum(axis=1))
+    )
+    risen = before > ONSET * minimum_filter1d(before, 17, origin=8)
+    lost = maximum_filter1d(risen & (after < LOST * before), PER_SECOND // 2 | 1, origin=PER_SECOND // 6)
+    return uniform_filter1d(lost & (after < 0.5 * before), 5, output=np.float32).clip(0, 1)
 
 
 def _layers(

@@ -15,7 +15,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from epilog_cli.model.network import Network
 from training.chance import Chance
 from training.examples import Example, simulate
-from training.layers import Layers, stored
+from training.layers import Layers
 from training.library import Material
 from training.losses import TERMS, loss_terms
 
@@ -27,7 +27,8 @@ WARM_STEPS = 60
 # The share of those rates, by the share of the steps that is done. They fall to nothing MIDWAY, and again at the end.
 MIDWAY = 0.6
 PACE = (0.24, MIDWAY, 0.61, 0.68, 1), (1, 0, 0.45, 0.45, 0)
-CONTENDING = 0.04  # the share of the rounds, at the end, whose best is kept: before, the loss still swings by chance
+MERGING = 0.96  # the share of the rounds after which the network is averaged with that of MIDWAY
+CONTENDING = 0.03  # the share of the rounds, at the end, whose best is kept: before, the loss still swings by chance
 AVERAGING = 0.99  # of the weights, from step to step
 
 Batch = list[torch.Tensor]
@@ -93,14 +94,12 @@ class Trainer:
                 part.load_state_dict(state)
 
     def run(self, material: Material, held_out: Material) -> None:
-        """`weights.npz` gets the mean of two running averages, which misjudges odd voices less than either.
-
-        One is that of MIDWAY, and the other has the least loss near the end, on recordings made of `held_out`.
-        """
+        """`weights.npz` gets the running average: in the end, that with the least loss on recordings of `held_out`."""
         course, recent = self._course, deque[list[Example]](maxlen=KEPT_ROUNDS)
         validation: list[Batch] = []
-        first = max(0, self._done - REFILLED_ROUNDS) if self._done < course.rounds else self._done
-        for number in range(first, course.rounds):
+        for number in range(max(0, self._done - REFILLED_ROUNDS), course.rounds):
+            if self._done <= number == round(MERGING * course.rounds):
+                self._merge()
             started, chance = time.process_time(), Chance(course.seed, number)
             stage = course.stage(max(number, self._done))
             recent.append(self._simulated(chance, material, math.ceil(stage.scenes * course.steps), stage))
@@ -118,8 +117,6 @@ class Trainer:
             figures = ", ".join(f"{name} {value:.4f}" for name, value in zip(TERMS, terms, strict=True))
             seconds = time.process_time() - started
             click.echo(f"round {number + 1} of {course.rounds}, {seconds:.0f} s: {terms.sum():.4f} ({figures})")
-        kept = [np.load(self._out / f"{name}.npz") for name in ("midway", "best")]
-        self._write("weights", {name: stored(np.mean([one[name] for one in kept], 0, np.float32)) for name in kept[0]})
 
     @property
     def _parts(self) -> list[torch.nn.Module | torch.optim.Optimizer]:
@@ -149,6 +146,13 @@ class Trainer:
             optimiser.zero_grad()
         self._average.update_parameters(self._network)
 
+    def _merge(self) -> None:
+        """The mean of two networks misjudges odd voices less than either. The last rounds calibrate it again."""
+        with np.load(self._out / "midway.npz") as midway, torch.no_grad():
+            for network in (self._network, self._averaged):
+                for name, values in network.named_parameters():
+                    values.lerp_(torch.from_numpy(midway[name]).float(), 0.5)
+
     def _validated(self, batches: list[Batch]) -> torch.Tensor:
         """Gradients stay on, as the loss would else be compiled a second time."""
         hole_cost = torch.tensor(STAGES[-1].hole_cost)
@@ -158,7 +162,7 @@ class Trainer:
         contends = done > (1 - CONTENDING) * self._course.rounds
         if not contends or loss < self._best:
             self._best = loss if contends else math.inf
-            self._write("best", self._averaged.arrays())
+            self._write("weights", self._averaged.arrays())
         if done == round(MIDWAY * self._course.rounds):
             self._write("midway", self._averaged.arrays())
         torch.save([done, self._best, *(part.state_dict() for part in self._parts)], part := self._out / "part.pt")

@@ -73,7 +73,7 @@ class Layers(nn.Module):
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The weights as the package stores them."""
-        return {name: stored(values.numpy()) for name, values in self.state_dict().items()}
+        return {name: _rounded(values.numpy()).astype(np.float16) for name, values in self.state_dict().items()}
 
 
 def times(matrix: Tensor, values: Tensor) -> Tensor:
@@ -105,9 +105,8 @@ def _normalised(state: Tensor) -> Tensor:
     return state * torch.rsqrt((state * state).mean(0) + 1e-5)
 
 
-def stored(values: np.ndarray) -> np.ndarray:
-    """In half precision, and coarser still if they are many."""
-    if values.size >= LARGE and values.any():
-        step = 2 ** np.floor(np.log2(values.std() / LEVELS))
-        values = np.rint(values / step) * step
-    return values.astype(np.float16)
+def _rounded(values: np.ndarray) -> np.ndarray:
+    if values.size < LARGE or not values.any():
+        return values
+    step = 2 ** np.floor(np.log2(values.std() / LEVELS))
+    return np.rint(values / step) * step

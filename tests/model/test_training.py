@@ -22,6 +22,7 @@ def test_a_run_that_is_stopped_goes_on_and_gives_weights_like_those_that_ship(tm
             save(tmp_path / part / name / "a.wav", x, WIDE)
         save(tmp_path / part / "speech/a.wav", speech(48000), 48000)
     monkeypatch.setattr(course, "BATCH", 2)
+    monkeypatch.setattr(course, "MERGING", 0.5)
 
     def run():
         options = "--rounds=2", "--steps=2"
