@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from epilog_cli.dsp.runs import best_runs, runs_of
 from epilog_cli.dsp.spectra import quantile, smooth, sparsity_gain
@@ -13,11 +13,13 @@ from epilog_cli.model.estimate import BAND_EDGES, HOP_SECONDS, Estimate, band_st
 from epilog_cli.restore.analyse import BAND_WEIGHTS, Analysis
 from epilog_cli.restore.background import Levels, foreground, levels_of, presence
 from epilog_cli.restore.records import VOICE, Background, Content, Decision, Match, Segment, Trial
+from epilog_cli.room.blind_decay import stops_short
 from epilog_cli.room.speech_spectrum import speech_through, stopband
 
 # Content. A far and a near voice are states of their own, as one prediction filter for both costs 0.01 ESTOI.
 STATES = Content.REVERBERANT, Content.REVERBERANT, Content.DRY, Content.NO_SPEECH
 NEAR_DB, DRY_DB = (0, 7), (12, 18)  # the ranges of clarity over which a voice comes to be near, and dry
+BESIDE_FRAMES = 280  # 2.2 s to each side, as far as the model looks
 CONTENT_SECONDS, RIR_SECONDS = 0.4, 0.6  # of certainty that a change of content, or of RIR, has to win
 
 # An RIR's advantage over the blind path, in dB of clarity.
@@ -83,6 +85,9 @@ def _unmatched(analysis: Analysis, kept: np.ndarray, frames: slice) -> list[Segm
     estimate = analysis.estimate
     speech, clarity = estimate.speech[frames] ** 2, estimate.clarity[frames, 1:-1].mean(axis=1)
     near, dry = (np.interp(clarity, span, (0, 1)) for span in (NEAR_DB, DRY_DB))
+    # The model hears a room in the dry voice that comes just before or after one.
+    beside_dry = maximum_filter1d(uniform_filter1d(clarity, BESIDE_FRAMES // 4), BESIDE_FRAMES) > DRY_DB[1]
+    dry = np.maximum(dry, beside_dry & stops_short(analysis.power)[frames])
     other = kept[frames] * (1 - speech) + 1e-3
     scores = np.stack([speech * (1 - near), speech * near * (1 - dry), speech * dry, other], axis=1)
     cost, segments = CONTENT_SECONDS / HOP_SECONDS, []
