@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from epilog_cli.dsp.runs import best_runs, runs_of
 from epilog_cli.dsp.spectra import quantile, smooth, sparsity_gain
@@ -19,7 +19,9 @@ from epilog_cli.room.speech_spectrum import speech_through, stopband
 # Content. A far and a near voice are states of their own, as one prediction filter for both costs 0.01 ESTOI.
 STATES = Content.REVERBERANT, Content.REVERBERANT, Content.DRY, Content.NO_SPEECH
 NEAR_DB, DRY_DB = (0, 7), (12, 18)  # the ranges of clarity over which a voice comes to be near, and dry
-BESIDE_FRAMES = 280  # 2.2 s to each side, as far as the model looks
+# The model may hear a room of so much clarity in a dry voice that is synthetic, or comes just before a room. That falls
+# by this power ratio within 96 ms, which no room and hardly a noise gate allows.
+MILD_DB, ABRUPT = 6, 0.0055
 CONTENT_SECONDS, RIR_SECONDS = 0.4, 0.6  # of certainty that a change of content, or of RIR, has to win
 
 # An RIR's advantage over the blind path, in dB of clarity.
@@ -39,7 +41,7 @@ WIDE_STOPBAND = 0.15  # the share of the bins from which an RIR's empty band is 
 
 WEIGHT_BY_FIT = (-8, 0, 8, 14), (0.35, 0.5, 0.6, 1)  # the deconvolution's weight, by the fit in dB
 MISFIT = 0.4, 0.01, 5e-5  # a polynomial in the share that an inverse leaves: more would blunt the solver on a good RIR
-LEARNT_MISFIT = (0.45, 0.65), (0.15, 0.03)  # by its weight: the model overrates an RIR that was made to suit it
+LEARNT_MISFIT = (0.45, 0.65), (0.15, 0.015)  # by its weight: the model overrates an RIR that was made to suit it
 FIT_BY_IMPRINT = (0.2, 0.65), (-5, 18)  # in dB, where the model cannot tell
 NOISE_STEP_DB, NOISE_STEP_SECONDS = 8, 2  # a segment is solved in two where its noise changes by so much for so long
 
@@ -85,9 +87,7 @@ def _unmatched(analysis: Analysis, kept: np.ndarray, frames: slice) -> list[Segm
     estimate = analysis.estimate
     speech, clarity = estimate.speech[frames] ** 2, estimate.clarity[frames, 1:-1].mean(axis=1)
     near, dry = (np.interp(clarity, span, (0, 1)) for span in (NEAR_DB, DRY_DB))
-    # The model hears a room in the dry voice that comes just before or after one.
-    beside_dry = maximum_filter1d(uniform_filter1d(clarity, BESIDE_FRAMES // 4), BESIDE_FRAMES) > DRY_DB[1]
-    dry = np.maximum(dry, beside_dry & stops_short(analysis.power)[frames])
+    dry = np.maximum(dry, (clarity > MILD_DB) & stops_short(analysis.power, ABRUPT)[frames])
     other = kept[frames] * (1 - speech) + 1e-3
     scores = np.stack([speech * (1 - near), speech * near * (1 - dry), speech * dry, other], axis=1)
     cost, segments = CONTENT_SECONDS / HOP_SECONDS, []

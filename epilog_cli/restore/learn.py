@@ -29,7 +29,7 @@ DRY_DB = 13  # the clarity from which there is too little room to learn
 EXCERPTS = 6, 15  # how many are taken of a recording, and their seconds
 LOWEST_LEARNING_RATE, RATE = 8000, 16_000  # the second is that of an RIR which is learnt for its own sake
 HELD_OUT, HELD_OUT_SECONDS = 0.2, (2.5, 6)  # the share of a seat's speech that only judges its RIR, and its limits
-STEPS = 4  # of the equaliser in a round
+STEPS = 6  # of the equaliser in a round
 # What the model is told of each round's output, and the power of its mask. Its mask for prediction's output gains
 # fast, but moves each band a few milliseconds earlier in every round. So most rounds take the other.
 ROUNDS = [(Candidate.PREDICTION, 1)] * 3 + [(Candidate.INVERSE, 1)] * 6 + [(Candidate.INVERSE, 2)]

@@ -123,7 +123,7 @@ def _blended(deconvolved: np.ndarray, blind: np.ndarray, match: Match) -> np.nda
     if (weight[used] < 1).any():
         colour = _colour(deconvolved, blind)
         mean = power(deconvolved) ** weight * (colour * theirs) ** (1 - weight)
-        wanted = np.maximum(mean, np.minimum(release(mean), colour * theirs))
+        wanted = np.maximum(mean, np.minimum(release(mean) * (2 - 2 * weight) ** 2, colour * theirs))
         if match.trial.rir.seat:
             deconvolved = weight**3 * deconvolved + (1 - weight) ** 3 * np.sqrt(colour) * blind
         deconvolved = deconvolved * (np.sqrt(wanted) / (np.abs(deconvolved) + np.float32(1e-20)))

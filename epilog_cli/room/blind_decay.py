@@ -34,12 +34,10 @@ def decay_ratio(power: np.ndarray) -> float:
     return float(quantile(ratios[loud], SHARPEST)) if loud.sum() >= LEAST_RATIOS else 0.0
 
 
-def stops_short(power: np.ndarray) -> np.ndarray:
+def stops_short(power: np.ndarray, ratio: float = DRY_RATIO) -> np.ndarray:
     """For each frame, whether the sounds of the 3 s around it end faster than any audible room would let them."""
     ratios, loud = power_ratios(power)
-    sharp, count = (
-        uniform_filter1d(part.sum(axis=1), 188, output=float) for part in (loud & (ratios < DRY_RATIO), loud)
-    )
+    sharp, count = (uniform_filter1d(part.sum(axis=1), 188, output=float) for part in (loud & (ratios < ratio), loud))
     return sharp >= SHARPEST * count
 
 
