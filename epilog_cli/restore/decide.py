@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from epilog_cli.dsp.runs import best_runs, runs_of
 from epilog_cli.dsp.spectra import quantile, smooth, sparsity_gain
@@ -87,7 +87,8 @@ def _unmatched(analysis: Analysis, kept: np.ndarray, frames: slice) -> list[Segm
     estimate = analysis.estimate
     speech, clarity = estimate.speech[frames] ** 2, estimate.clarity[frames, 1:-1].mean(axis=1)
     near, dry = (np.interp(clarity, span, (0, 1)) for span in (NEAR_DB, DRY_DB))
-    dry = np.maximum(dry, (clarity > MILD_DB) & stops_short(analysis.power, ABRUPT)[frames])
+    abrupt = maximum_filter1d(stops_short(analysis.power, ABRUPT), round(1 / HOP_SECONDS))[frames]
+    dry = np.maximum(dry, abrupt & (clarity > MILD_DB))
     other = kept[frames] * (1 - speech) + 1e-3
     scores = np.stack([speech * (1 - near), speech * near * (1 - dry), speech * dry, other], axis=1)
     cost, segments = CONTENT_SECONDS / HOP_SECONDS, []

@@ -17,7 +17,7 @@ from epilog_cli.settings.schema import Settings
 from epilog_cli.solver.problem import History
 
 CROSSOVER_BINS, COLOUR_BINS = 3, 9
-HEADROOM = (24, 38), (1.8, 4.0)  # by the SNR in dB: of the solution's magnitude over the model's, which errs too
+HEADROOM = (24, 38), (2.2, 4.5)  # by the SNR in dB: of the solution's magnitude over the model's, which errs too
 JOINT_HEADROOM = 12.0  # several microphones find the voice far better than the model, which hears one
 NOISE_DOUBT = 3  # how far the background may exceed its estimate, in power
 
