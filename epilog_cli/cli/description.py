@@ -20,7 +20,7 @@ TREATMENTS = {
     "unchanged": "left as it is",
 }
 MOST_STRETCHES = 12
-TRUST = ((0.55, "high"), (0.35, "fair"), (0, "low"))  # in a learnt RIR, from this weight up
+TRUST = ((0.6, "high"), (0.47, "fair"), (0, "low"))  # in a learnt RIR, from this weight up
 INDENT = 13
 
 Facts = dict[str, Any]

@@ -17,6 +17,7 @@ STEADY_SHARES = 0.3, 0.6  # of a bin's power: the range over which it comes to h
 BED_SECONDS, BED_BINS = 5, 5  # how far in time and frequency the level of a note is taken to reach
 BED_MARGIN = 2.5  # in power: the model misses a part of each note
 MUSIC_SHARES = 0.1, 0.3  # of a band's background: the range over which it comes to count as music
+BED_SHARES = 0.3, 0.5  # the same for all bands and BED_SECONDS: the model also hears stray notes in a ringing room
 
 
 def mix(
@@ -141,9 +142,13 @@ def _within_bed(
     No model finds every note under speech, and prediction smears those that it misses. But whatever is no louder than
     the music is masked by it, and can stay as it was recorded.
     """
+    behind = recorded * estimate.background**2 * meant
+    counted = 1 - maximum_filter1d(foreground, PER_SECOND // 2)  # a jingle is louder than a bed after it
+    share = np.einsum("tb,tb->t", behind[:, VOICE], estimate.music[:, VOICE]) / (behind[:, VOICE].sum(axis=1) + 1e-30)
+    musical, whole = (uniform_filter1d(part, BED_SECONDS * PER_SECOND) for part in (counted * share, counted))
+    behind *= (counted * np.interp(musical / (whole + 1e-3), BED_SHARES, (0, 1)).astype(np.float32))[:, None]
     is_music = ((estimate.music - MUSIC_SHARES[0]) / (MUSIC_SHARES[1] - MUSIC_SHARES[0])).clip(0, 1)
-    is_music *= 1 - maximum_filter1d(foreground, PER_SECOND // 2)[:, None]  # a jingle is louder than a bed after it
-    music = uniform_filter1d(recorded * estimate.background**2 * is_music * meant, 9, axis=0)
+    music = uniform_filter1d(behind * is_music, 9, axis=0)
     reach = maximum_filter(music[::4], (2 * BED_SECONDS * PER_SECOND // 4 + 1, BED_BINS))
     reach = np.repeat(uniform_filter1d(reach, PER_SECOND // 4, axis=0), 4, axis=0)[: len(music)]
     return np.clip(BED_MARGIN * reach / (recorded + 1e-30), 0, 1)

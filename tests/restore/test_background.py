@@ -1,5 +1,7 @@
 """A background is treated alike for as long as it lasts, and nobody is taken for one."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scenes import WIDE, chords, decibels, room, si_snr, speech
@@ -7,6 +9,7 @@ from scipy import signal
 
 from epilog_cli import dereverb, dereverb_with_report
 from epilog_cli.restore import seams
+from epilog_cli.restore.mix import _within_bed
 from epilog_cli.settings.presets import load_settings
 
 SECONDS, RIR, DEFAULT = 24, room(rate=WIDE), -load_settings().denoise
@@ -113,3 +116,14 @@ def test_the_voice_keeps_its_level_across_seams(monkeypatch):
     restored = dereverb(said(dry, 0) + at(FAN, -40), WIDE, RIR)
     by_second = np.sum((restored * dry).reshape(SECONDS, -1), axis=1) / np.sum((dry * dry).reshape(SECONDS, -1), axis=1)
     assert np.ptp(20 * np.log10(by_second)) < 0.4
+
+
+def test_stray_notes_that_the_model_hears_after_a_jingle_are_no_bed():
+    recorded, foreground = np.ones((700, 257), np.float32), (np.arange(700) < 200).astype(np.float32)
+
+    def kept(notes_until):
+        music = np.where(np.arange(700) < notes_until, 0.9, 0.05)[:, None] * recorded
+        return _within_bed(recorded, SimpleNamespace(background=0.5 * recorded, music=music), foreground, 1.0)[300:]
+
+    assert kept(250).max() < 0.01
+    assert kept(700).min() > 0.5
