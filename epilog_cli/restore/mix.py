@@ -10,6 +10,7 @@ from epilog_cli.restore.background import PER_SECOND, smoothed
 from epilog_cli.restore.records import VOICE, Background, Content, Decision, Segment
 
 GAIN_RANGE = 0.25, 6.0  # of the voice
+MOST_TREBLE = 1.3  # of the recorded magnitude: the treble has less room to lose, and sibilants would else grow harsh
 PAUSE_WEIGHT = 0.02  # with which a pause holds that gain at 1, against speech
 ONSET, LOST = 3, 0.1  # in power: a rise within a quarter of a second, and a share of it that is too little
 AUDIBLE_FLOOR = 0.25  # the gain from which a dip in the noise is heard
@@ -49,6 +50,10 @@ def mix(
     if separates:
         gain *= np.maximum(decision.presence, deconvolved_music)
     voice *= gain[:, None]
+    if separates:
+        treble = np.s_[masked, analysis.narrow.bins :]
+        raised = gain[masked, None] * np.sqrt(made[treble] / (recorded[treble] + 1e-30))
+        voice[treble] /= np.maximum(raised / MOST_TREBLE, 1)
     if separates and (lost := _lost_onsets(recorded, made, gain, estimate) * decision.presence * masked).any():
         voice += lost[:, None] * np.sqrt(1 - estimate.background**2) * (heard - voice)
 
