@@ -3,6 +3,7 @@
 from typing import Any
 
 from epilog_cli.jobs.job import Job
+from epilog_cli.report.notices import clipped
 from epilog_cli.system.files import STREAM
 from epilog_cli.system.times import clock
 
@@ -26,7 +27,7 @@ def summary_line(job: Job, facts: dict[str, Any], width: int) -> str:
     if "together" in facts:
         full, brief = (f"{text}; {facts['together']['explanation']}" for text in (full, brief))
     if facts["clipped"]:
-        full, brief = (text if "clipped" in text else f"{text}; the input is clipped" for text in (full, brief))
+        brief += f"; {clipped(facts['clipped'])}"
     if facts["loudness_lufs"] is not None:
         full, brief = (f"{text}; {facts['loudness_lufs']:.1f} LUFS" for text in (full, brief))
     behind = [facts["background"]] if facts["background"] and facts["mode"] != "unchanged" else []

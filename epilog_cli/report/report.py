@@ -116,17 +116,17 @@ def with_clipping(report: Report, clipping: Clipping, settings: Settings) -> Rep
     if not clipping.share:
         return report
     fact = f"{notices.percent(clipping.share)} of the samples are clipped"
-    report = replace(
-        report, clipped=clipping.share, advice=(f"Next time, record at a lower level: {fact}.", *report.advice)
-    )
+    advice = f"Next time, record at a lower level: {fact}.", *report.advice
+    explanation = f"{report.explanation}; {notices.clipped(clipping.share)}"
+    left = replace(report, clipped=clipping.share, advice=advice, explanation=explanation)
     if clipping.blurred:
         text = f"{fact}, but a codec or a filter has blurred the peaks, so they stay. Use the original if you have it."
-        return replace(report, notices=(*report.notices, Notice("clipped", text)))
+        return replace(left, notices=(*report.notices, Notice("clipped", text)))
     if not settings.declip or settings.mix == 0:
-        return report
+        return left
     others = "" if report.mode == "unchanged" else f"; {report.explanation}"
     mode = "blind" if report.mode == "unchanged" else report.mode
-    return replace(report, mode=mode, explanation=f"clipped peaks rebuilt{others}")
+    return replace(left, mode=mode, explanation=f"clipped peaks rebuilt ({notices.percent(clipping.share)}){others}")
 
 
 def _completed(report: Report, overview: Overview, settings: Settings, *, predicted: bool) -> Report:

@@ -21,7 +21,7 @@ def test_clipped_peaks_are_rebuilt_reported_and_logged(rir):
     assert si_snr(result.samples, unclipped) > si_snr(left.samples, unclipped) + 4
     assert np.abs(result.samples).max() <= 1
     assert result.report.clipped == left.report.clipped == pytest.approx(0.05, rel=0.05)
-    assert result.report.explanation.startswith("clipped peaks rebuilt; ")
+    assert result.report.explanation.startswith(f"clipped peaks rebuilt ({100 * result.report.clipped:.1f} %); ")
     assert "record at a lower level" in left.report.advice[0]
     assert ["declip" in {log.stage for log in one.logs} for one in (result, left)] == [True, False]
 
