@@ -42,9 +42,4 @@ def _with_silences(rng: Random, recorded: Scene) -> Scene:
         stop = start + round(rng.log_uniform(0.05, 2) * RATE / FRAME.hop)
         stop += loudness[stop : stop + 30].argmin()
         gain[start * FRAME.hop : stop * FRAME.hop] = rng.random_gain(-180, -50)
-    return recorded._replace(
-        recording=gain * recorded.recording,
-        takes=[take.scaled(gain) for take in recorded.takes],
-        music=gain * recorded.music,
-        noise=gain * recorded.noise,
-    )
+    return recorded.scaled(gain)

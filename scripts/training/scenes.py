@@ -54,6 +54,12 @@ class Scene(NamedTuple):
     bins: int = FRAME.bins
     has_treble: bool = True
 
+    def scaled(self, gain: np.ndarray, start: int = 0) -> "Scene":
+        """The scene from the sample `start` on, with a `gain` for each sample."""
+        recording, music, noise = ((gain * x)[start:] for x in (self.recording, self.music, self.noise))
+        takes = [take.scaled(gain, start) for take in self.takes]
+        return self._replace(recording=recording, takes=takes, music=music, noise=noise)
+
     def narrowband(self, rng: Random) -> "Scene":
         """The scene at a telephone's rate or a little more. It may have been resampled to 16 kHz since."""
         top = 4000 if rng.happens(0.7) else rng.uniform(4000, 7000)
@@ -91,11 +97,10 @@ def scene(rng: Random, material: Material) -> Scene:
     elif setting == "usual" or kind == "noise":
         noise += sum(stage.noise(behind_speech=kind == "monologue") for _ in range(1 + rng.happens(0.2)))
 
-    gain = recorders.dynamics(rng, sum(take.heard for take in takes) + music + noise)
-    takes = [take.scaled(gain, LEAD) for take in takes]
-    music, noise = (gain * music)[LEAD:], (gain * noise)[LEAD:]
-    recording = recorders.stored(rng, sum(take.heard for take in takes) + music + noise)
-    wideband = Scene(recording, takes, music, noise, rooms.rough_rir(rng, stage.room, stage.main, material.rirs))
+    heard = sum(take.heard for take in takes) + music + noise
+    rir = rooms.rough_rir(rng, stage.room, stage.main, material.rirs)
+    picked_up = Scene(heard, takes, music, noise, rir).scaled(recorders.dynamics(rng, heard), LEAD)
+    wideband = picked_up._replace(recording=recorders.stored(rng, picked_up.recording))
     return wideband.narrowband(rng) if rng.happens(0.1) else wideband
 
 
