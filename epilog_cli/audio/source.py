@@ -44,6 +44,12 @@ def scaled_down(samples: np.ndarray, scale: float) -> np.ndarray:
     return np.divide(samples, scale, out=np.empty(samples.shape, np.float32), casting="same_kind")
 
 
+def scaled_up(samples: np.ndarray, scale: float) -> np.ndarray:
+    """`samples` * `scale`, as float64. They stay finite, even once they are rounded to float32's precision."""
+    most = 0.999 * np.finfo(np.float64).max / max(scale, 1)
+    return samples.astype(np.float64).clip(-most, most) * scale
+
+
 def excerpts(source: Source, count: int, seconds: float) -> Iterator[Scaled]:
     """Evenly spread parts of a recording, from its start to its end, or all of it if it is no longer than they are.
 

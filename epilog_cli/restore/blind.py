@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from epilog_cli.dsp.energy import energy, power
+from epilog_cli.model.features import BINS
 from epilog_cli.model.frames import Candidate
 from epilog_cli.model.network import Estimate
 from epilog_cli.report.findings import Origin
 from epilog_cli.restore.analyse import Analysis, Narrowband
-from epilog_cli.restore.records import Segment, Solve, frames_of
+from epilog_cli.restore.records import Segment, Solution, Solve, frames_of
 from epilog_cli.room.predict import predict, prediction_frame
 from epilog_cli.room.refit import refit
 from epilog_cli.settings.schema import Settings
@@ -22,17 +23,17 @@ LEAST_FRAMES = 60  # that a prediction filter can be fitted to
 
 
 def blind_voice(
-    analysis: Analysis, segments: Sequence[Segment], guess: np.ndarray, settings: Settings
+    analysis: Analysis, segments: Sequence[Segment], solutions: Sequence[Solution], settings: Settings
 ) -> tuple[np.ndarray, list[Solve]]:
     """The voice's spectrogram in each channel. The `segments` are predicted, and the others only filtered.
 
-    `guess` is a first estimate of the voice's narrowband spectrograms. It weighs the errors of prediction.
+    A guess at the voice weighs the errors of prediction. The first guess takes the `solutions`, where there are any.
     """
     narrow, spans = analysis.narrow, _sharing_a_filter(segments, len(analysis.power))
     early, candidate, low, steps = narrow.samples, analysis.z, slice(narrow.frame.bins), list[Step]()
     estimate: Estimate | None = None
     for number in range(1, min(settings.predictions, settings.iterations) + 1 if spans else 0):
-        guess = candidate[..., low] * estimate.voice[:, low] if estimate else guess
+        guess = candidate[..., low] * estimate.voice[:, low] if estimate else _first_guess(analysis, solutions)
         samples = narrow.frame.synthesise(guess * analysis.gains, early.shape[1])
         variance = power(prediction_frame(narrow.frame).analyse(samples)).mean(axis=0)
         early, step = predicted(analysis, early, variance, spans, number)
@@ -93,6 +94,16 @@ def with_treble(narrow: Narrowband, samples: np.ndarray, z: np.ndarray) -> np.nd
 def bypassed(masked: np.ndarray, unmasked: np.ndarray, settings: Settings) -> np.ndarray:
     """`masked`, with the share of the `unmasked` sound that the setting `bypass` lets through."""
     return masked + settings.bypass * (unmasked - masked) if settings.bypass else masked
+
+
+def _first_guess(analysis: Analysis, solutions: Sequence[Solution]) -> np.ndarray:
+    """The voice's narrowband spectrograms. Where the `solutions` cover them, one pass of the model is saved."""
+    low = slice(analysis.narrow.frame.bins)
+    guess, unsolved = analysis.z[..., low].copy(), np.ones(analysis.z[..., low].shape, bool)
+    for row, (frames, *_), match, z in solutions:
+        np.copyto(guess[row, frames], z[:, low] * np.sqrt(match.trial.colour[low]), where=match.weight[low] > 0)
+        unsolved[row, frames] = match.weight[low] == 0
+    return guess * np.where(unsolved, analysis.estimate.voice[:, low], 1) if unsolved[..., :BINS].any() else guess
 
 
 def _sharing_a_filter(segments: Sequence[Segment], frames: int) -> list[np.ndarray]:

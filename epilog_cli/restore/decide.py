@@ -6,7 +6,6 @@ import numpy as np
 
 from epilog_cli.dsp.runs import best_runs, runs_of
 from epilog_cli.model.frames import PER_SECOND
-from epilog_cli.model.network import Estimate
 from epilog_cli.report.findings import Content
 from epilog_cli.restore.analyse import Analysis
 from epilog_cli.restore.background import clean, foreground, levels_of
@@ -22,22 +21,15 @@ def decide(
     analysis: Analysis, trials: Mapping[int, list[Trial]], background: Background, *, forced: bool = False
 ) -> Decision:
     """`trials` are those of each output. If the RIR is `forced`, the first is used everywhere."""
-    # A trial tells speech and background too, so the model runs only once where an RIR fits everything.
-    tried = next((some[0].estimate for some in trials.values() if some), None)
-    decision = _undivided(analysis, tried or analysis.estimate, background)
-    segments = {k: matched_segments(analysis, some, decision.foreground, forced=forced) for k, some in trials.items()}
+    segments = {output: matched_segments(analysis, some, background, forced=forced) for output, some in trials.items()}
     gaps = {output: runs_of(~frames_of(some, len(analysis.power))) for output, some in segments.items()}
-    if tried and any(gaps.values()):
-        decision = _undivided(analysis, analysis.estimate, background)
+    # A trial tells speech and background too, so the model runs only once where an RIR fits everything.
+    estimate = analysis.estimate if any(gaps.values()) else next(iter(trials.values()))[0].estimate
+    sounds = foreground(levels := levels_of(analysis.power, estimate), background)
     for output, some in segments.items():
-        some += [segment for gap in gaps[output] for segment in _by_content(analysis, decision.foreground, gap)]
-        decision.segments[output] = sorted(some, key=lambda segment: segment.frames.start)
-    return decision
-
-
-def _undivided(analysis: Analysis, estimate: Estimate, background: Background) -> Decision:
-    levels = levels_of(analysis.power, estimate)
-    return Decision({}, estimate, levels, foreground(levels, background), clean(levels, background))
+        some += [segment for gap in gaps[output] for segment in _by_content(analysis, sounds, gap)]
+        some.sort(key=lambda segment: segment.frames.start)
+    return Decision(segments, estimate, levels, sounds, clean(levels, background))
 
 
 def _by_content(analysis: Analysis, sounds: np.ndarray, frames: slice) -> list[Segment]:

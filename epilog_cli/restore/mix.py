@@ -9,8 +9,8 @@ from epilog_cli.model.frames import PER_SECOND, VOICE
 from epilog_cli.model.network import Estimate
 from epilog_cli.report.findings import Content
 from epilog_cli.restore.analyse import Analysis
-from epilog_cli.restore.background import smoothed
-from epilog_cli.restore.records import Background, Decision, Segment, frames_of
+from epilog_cli.restore.background import levels_of, smoothed
+from epilog_cli.restore.records import Background, Decision, Levels, Segment, frames_of
 
 GAIN_RANGE = 0.25, 6.0  # of the voice
 PAUSE_WEIGHT = 0.02  # how strongly a pause pulls that gain to 1, where speech counts 1
@@ -39,7 +39,7 @@ def mix(
     other = frames_of([one for one in segments if one.content == Content.NO_SPEECH and not one.match], len(heard))
     solved = frames_of([one for one in segments if one.content == Content.NO_SPEECH and one.match], len(heard))
     dry = frames_of([one for one in segments if one.content != Content.REVERBERANT and not one.match], len(heard))
-    voice = voice * _voice_gain(recorded, power(voice), estimate, segments, whole=whole)[:, None]
+    voice = voice * _voice_gain(levels_of(recorded, estimate), power(voice), segments, whole=whole)[:, None]
 
     # Deconvolved music is in the voice already. Other music and foreground sounds stay, but not the noise under them.
     kept = decision.foreground * ~solved
@@ -56,18 +56,15 @@ def mix(
     return mixed, background.gain + (1 - background.gain) * kept
 
 
-def _voice_gain(
-    recorded: np.ndarray, separated: np.ndarray, estimate: Estimate, segments: list[Segment], *, whole: bool
-) -> np.ndarray:
-    """For each frame, the gain that takes the `separated` power to that of the voice in the `recorded` power.
+def _voice_gain(recorded: Levels, separated: np.ndarray, segments: list[Segment], *, whole: bool) -> np.ndarray:
+    """For each frame, the gain that takes the `separated` power to that of the `recorded` voice.
 
     What the blind path removes differs from talker to talker. So its gain follows the last and the next second, in
     which a faint voice counts as much as a loud one. An RIR that fits well has one gain.
     """
-    total, after = recorded[:, VOICE].sum(axis=1), separated[:, VOICE].sum(axis=1)
-    before = np.einsum("tb,tb->t", recorded[:, VOICE], 1 - estimate.background[:, VOICE] ** 2)
+    total, before, after = recorded.voice + recorded.background, recorded.voice, separated[:, VOICE].sum(axis=1)
     follows = frames_of([segment for segment in segments if segment.needs_prediction], len(after))
-    weight = follows * estimate.speech / (uniform_filter1d(before, PER_SECOND, output=float).clip(0) + 1e-20)
+    weight = follows * recorded.speech / (uniform_filter1d(before, PER_SECOND).clip(0) + 1e-20)
     wanted, found = (_over_seconds(weight * part) + PAUSE_WEIGHT for part in (before, after))
     gain = np.where(follows, np.sqrt(wanted / found), 1).astype(np.float32)
     for frames, content, *_ in (one for one in segments if whole and one.match and not one.needs_prediction):

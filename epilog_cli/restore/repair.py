@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_closing, uniform_filter1d
 
-from epilog_cli.audio.source import Source, read_scaled
+from epilog_cli.audio.source import Source, read_scaled, scaled_up
 from epilog_cli.clipping.find import find_clipping
 from epilog_cli.clipping.rebuild import rebuild_peaks
 from epilog_cli.delivery.events import find_events, step_size
@@ -44,7 +44,7 @@ class Declipped:
     def read(self, start: int, stop: int) -> np.ndarray:
         clipping = find_clipping(self._source, range(start, stop))
         samples, scale = read_scaled(self._source, start, stop)
-        return rebuild_peaks(samples, scale, self.rate, clipping).samples.T * np.float64(scale)
+        return scaled_up(rebuild_peaks(samples, scale, self.rate, clipping).samples.T, scale)
 
 
 def speech_by_model(analysis: Analysis) -> np.ndarray:

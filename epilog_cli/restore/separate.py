@@ -8,11 +8,10 @@ from epilog_cli.deconvolution.bands import Guide
 from epilog_cli.deconvolution.deconvolve import deconvolve
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import smooth
-from epilog_cli.model.features import BINS
 from epilog_cli.report.findings import Content
 from epilog_cli.restore.analyse import Analysis
 from epilog_cli.restore.blind import blind_voice, bypassed
-from epilog_cli.restore.records import Decision, Match, Segment, Solve
+from epilog_cli.restore.records import Decision, Match, Segment, Solution, Solve
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.settings.schema import Settings
 
@@ -24,38 +23,30 @@ def separate(
     analysis: Analysis, decision: Decision, rows: dict[int, int], settings: Settings
 ) -> tuple[dict[int, np.ndarray], list[Solve]]:
     """The voice's spectrogram in each output, whose first channel is in one of the `rows` of the analysis."""
-    solves, sources = list[Solve](), list[tuple[int, Segment, Match, np.ndarray]]()
+    solves, solutions = list[Solve](), list[Solution]()
     for output, segments in decision.segments.items():
         for segment in segments:
             if segment.match:
                 source, logs = _deconvolved(analysis, segment, segment.match, settings)
-                sources.append((output, segment, segment.match, source))
+                solutions.append(Solution(rows[output], segment, segment.match, source))
                 solves += logs
 
     segments = [segment for some in decision.segments.values() for segment in some]
     if any(segment.needs_prediction or not segment.match for segment in segments):
-        low = slice(analysis.narrow.frame.bins)
-        # Where solutions give the whole guess, one pass of the model is saved.
-        known = len(rows) == len(analysis.z) and all(one.match and one.match.weight[:BINS].all() for one in segments)
-        guess = analysis.z[..., low] * (1 if known else analysis.estimate.voice[:, low])
-        for output, segment, match, source in sources:
-            coloured = source[:, low] * np.sqrt(match.trial.colour[low])
-            np.copyto(guess[rows[output], segment.frames], coloured, where=match.weight[low] > 0)
-        blind, logs = blind_voice(analysis, [one for one in segments if one.needs_prediction], guess, settings)
+        blind, logs = blind_voice(analysis, [one for one in segments if one.needs_prediction], solutions, settings)
         solves += logs
     else:
         blind = analysis.z.copy()
 
-    voices = {output: blind[row] for output, row in rows.items()}
     for output, row in rows.items():
         for segment in decision.segments[output]:
             if not segment.match and segment.content != Content.REVERBERANT:
                 frames, background = segment.frames, decision.estimate.background[segment.frames]
-                voices[output][frames] = _only_denoised(blind[row, frames], analysis.z[row, frames], background)
-    for output, segment, match, source in sources:
+                blind[row, frames] = _only_denoised(blind[row, frames], analysis.z[row, frames], background)
+    for row, segment, match, source in solutions:
         other = blind if segment.needs_prediction else analysis.z
-        voices[output][segment.frames] = _blended(source, other[rows[output], segment.frames], match.weight)
-    return voices, solves
+        blind[row, segment.frames] = _blended(source, other[row, segment.frames], match.weight)
+    return {output: blind[row] for output, row in rows.items()}, solves
 
 
 def solved(

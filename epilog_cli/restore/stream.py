@@ -1,7 +1,6 @@
 """Restore a recording of any length block by block, or only say what would be done."""
 
 import math
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from epilog_cli.audio.source import Scaled, Source, read_scaled
+from epilog_cli.audio.source import Scaled, Source, read_scaled, scaled_up
 from epilog_cli.clipping.find import Clipping, find_clipping
 from epilog_cli.clipping.rebuild import rebuild_peaks
 from epilog_cli.delivery.spool import Spool
@@ -77,9 +76,7 @@ def restore(
     for done in run.blocks(threads, fork, log=bool(on_log)):
         if not np.isfinite(done.block.samples).all():
             raise InputError("the solver diverged. Use parameters nearer to a preset's.")
-        most = 0.999 * sys.float_info.max / max(done.scale, 1)  # the spool rounds to float32, perhaps upwards
-        samples = done.block.samples.astype(np.float64).clip(-most, most) * done.scale
-        spool.add(joiner.add(done.span, samples), done.scale, done.peak)
+        spool.add(joiner.add(done.span, scaled_up(done.block.samples, done.scale)), done.scale, done.peak)
         for solve in done.block.solves:
             iterations = max(iterations, len(solve.history.steps) * (solve.stage != "declip"))
             if on_log:
