@@ -27,7 +27,7 @@ from epilog_cli.live.network import LIVE
 from epilog_cli.model.layers import WHOLE_FILE
 
 # Each model with its design, its examples and its rounds.
-MODELS = {"file": (WHOLE_FILE, whole_file_examples, 150), "live": (LIVE, live_examples, 40)}
+MODELS = {"file": (WHOLE_FILE, whole_file_examples, 150), "live": (LIVE, live_examples, 60)}
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
