@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.ndimage import binary_opening, maximum_filter1d, uniform_filter, uniform_filter1d
 
@@ -20,6 +21,8 @@ SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff"}
 OUTBURSTS = ("cry", "laugh", "scream", "sneeze")  # a noise whose file name has one of these is a voice
 FRAME = frame_at(RATE)
 SYLLABLE_DB, SYLLABLE_HOPS = -25, 4  # a syllable is at least so loud against a clip's loud hops, and so long
+HUMMED_DB, PERIODIC = -35, 0.75  # a voiced one may be this faint, if it correlates so well with its last period
+PERIODS = slice(RATE // 400, RATE // 65)  # of a voice, in samples
 ODDS_BY_SNR = (20, 42), (0.1, 1)  # how often a voice is drawn, by the SNR of its own recording in dB
 BEFORE, AFTER = 7, 12  # hops around a syllable that may hold its consonants
 
@@ -114,12 +117,26 @@ def _decoded(path: Path, cache: Path, voice: bool) -> dict[str, np.ndarray]:
 
 
 def _spoken(samples: np.ndarray) -> np.ndarray:
-    """For each hop, how far it belongs to a word. Pre-emphasis lets a fricative count, and a thump not."""
+    """For each hop, how far it belongs to a word. Pre-emphasis lets a fricative count, and a thump not.
+
+    It would also drop a hummed "mm", which the network must not learn to remove. So what is voiced counts too.
+    """
     x = np.pad(samples.astype(np.float32), (1, 0))
     energy = np.add.reduceat((x[1:] - 0.85 * x[:-1]) ** 2, np.arange(0, len(samples), FRAME.hop))
-    syllables = binary_opening(energy > 10 ** (SYLLABLE_DB / 10) * np.quantile(energy, 0.9), np.ones(SYLLABLE_HOPS))
+    loud = energy > 10 ** (SYLLABLE_DB / 10) * np.quantile(energy, 0.9)
+    syllables = binary_opening(loud | _voiced(x[1:]), np.ones(SYLLABLE_HOPS))
     words = maximum_filter1d(syllables, BEFORE + AFTER + 1, origin=(AFTER - BEFORE) // 2)
     return uniform_filter1d(words, 5, output=np.float32).clip(0, 1)
+
+
+def _voiced(x: np.ndarray) -> np.ndarray:
+    """For each hop, whether it has a pitch. Its autocorrelation must have fallen to zero before it peaks again."""
+    window = np.hanning(3 * FRAME.hop).astype(np.float32)
+    frames = sliding_window_view(np.pad(x, (FRAME.hop, 2 * FRAME.hop - 1)), len(window))[:: FRAME.hop] * window
+    own, of_window = (fft.irfft(power(fft.rfft(one, 4 * FRAME.hop)))[..., : PERIODS.stop] for one in (frames, window))
+    correlation = own / (own[:, :1] + 1e-12) * (of_window[0] / of_window)
+    peak = (correlation * (np.minimum.accumulate(correlation, axis=1) < 0))[:, PERIODS].max(axis=1)
+    return (peak > PERIODIC) & (own[:, 0] > 10 ** (HUMMED_DB / 10) * np.quantile(own[:, 0], 0.9))
 
 
 def _denoised(x: np.ndarray) -> tuple[np.ndarray, float]:

@@ -71,7 +71,7 @@ class Scene(NamedTuple):
 
 def scene(rng: Random, material: Material) -> Scene:
     """A new recording. Its setting is loud and public, a quiet room, or anything between."""
-    kind = rng.pick(monologue=56, conversation=24, edit=13, music=4, noise=3)
+    kind = rng.pick(monologue=50, conversation=30, edit=13, music=4, noise=3)
     setting = rng.pick(loud=34, usual=46, quiet=20)
     stage = _Stage(rng, material, setting)
     takes, music, noise = list[Take](), *np.zeros((2, stage.count), np.float32)
@@ -138,7 +138,7 @@ class _Stage:
         return found
 
     def turn(self, start: int, stop: int, kind: str) -> list[Take]:
-        """Someone's turn. A listener may put in a faint word under it, or in its tail."""
+        """Someone's turn. A listener may put in faint words under it, in its tail, or in the pause after it."""
         rng, material, alone = self._rng, self._material, kind == "monologue"
         if not alone and stop - start < 4 * RATE and rng.happens(0.25):
             clip = Clip(voices.outburst(rng, material.speech, material.outbursts, stop - start))
@@ -150,15 +150,11 @@ class _Stage:
         takes = [self._take(clip, start, self._response(place), gain)]
         if edited and rng.happens(0.5):  # the edit cuts the room's tail off
             takes[0] = takes[0].scaled(np.clip((stop - np.arange(self.count)) / rng.log_uniform(16, 800), 0, 1))
-        if not edited and rng.happens(0.12 if alone else 0.45):
-            word = voices.interjection(rng, material.speech)
-            at = (
-                stop + int(RATE * rng.uniform(-0.2, 0.5))
-                if rng.happens(0.5) and not alone
-                else rng.integers(start, stop)
-            )
-            at = int(np.clip(at, 0, self.count - len(word)))
-            takes.append(self._take(Clip(word), at, self._response("seat"), gain * rng.random_gain(-24, -6)))
+        for _ in range(0 if edited else rng.poisson(0.15 if alone else 1.1)):
+            word, after = voices.interjection(rng, material.speech), int(RATE * (rng.log_uniform(0.2, 2) - 0.35))
+            at = rng.integers(start, stop) if alone or rng.happens(0.2) else stop + after
+            at, response = int(np.clip(at, 0, self.count - len(word))), self._response(rng.pick(seat=3, main=1))
+            takes.append(self._take(Clip(word), at, response, gain * rng.random_gain(-24, -6)))
         return takes
 
     def clap(self) -> Take:

@@ -28,7 +28,7 @@ def talk(rng: Random, speech: Library, count: int) -> Clip:
 
 def interjection(rng: Random, speech: Library) -> np.ndarray:
     """A listener's word or two, or a hummed "mm-hm", which is a word without its upper formants."""
-    count = int(RATE * rng.uniform(0.25, 1))
+    count = int(RATE * rng.log_uniform(0.22, 0.9))
     x = max(speech.draw(rng, 4 * count).samples.reshape(4, count), key=lambda part: np.abs(part).sum())
     if rng.happens(0.4):
         x = fft.irfft(fft.rfft(x) / (1 + (fft.rfftfreq(count, 1 / RATE) / rng.uniform(300, 700)) ** 2), count)

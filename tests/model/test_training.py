@@ -5,6 +5,7 @@ import pytest
 from click.testing import CliRunner
 from recordings import save
 from scenes import WIDE, chords, room, si_snr, speech
+from scipy import signal
 
 from epilog_cli.live import network as live
 from epilog_cli.model.network import WEIGHTS
@@ -107,3 +108,16 @@ def test_a_word_is_spoken_with_its_edges_and_a_lone_click_is_not():
     spoken = _spoken(x)
     np.testing.assert_allclose(spoken[46:99], 1, atol=1e-6)
     np.testing.assert_allclose(np.r_[spoken[:40], spoken[106:]], 0, atol=1e-6)
+
+
+def test_a_faint_hummed_sound_is_spoken_and_a_rumble_as_loud_is_not():
+    from training.library import FRAME, _spoken
+
+    x, hop = np.random.default_rng(0).normal(0, 1e-3, 200 * FRAME.hop), FRAME.hop
+    rumble = signal.sosfilt(signal.butter(4, 200, fs=WIDE, output="sos"), x[: 20 * hop])
+    x[20 * hop : 60 * hop] *= 1000
+    x[100 * hop : 120 * hop] += 0.1 * np.sin(2 * np.pi * 130 / WIDE * np.arange(20 * hop))
+    x[160 * hop : 180 * hop] += 0.07 * rumble / rumble.std()
+    spoken = _spoken(x)
+    np.testing.assert_allclose(spoken[100:120], 1, atol=1e-6)
+    np.testing.assert_allclose(spoken[140:], 0, atol=1e-6)
