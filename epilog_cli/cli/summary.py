@@ -3,7 +3,6 @@
 from typing import Any
 
 from epilog_cli.jobs.job import Job
-from epilog_cli.report.notices import clipped
 from epilog_cli.system.files import STREAM
 from epilog_cli.system.times import clock
 
@@ -27,7 +26,7 @@ def summary_line(job: Job, facts: dict[str, Any], width: int) -> str:
     if "together" in facts:
         full, brief = (f"{text}; {facts['together']['explanation']}" for text in (full, brief))
     if facts["clipped"]:
-        brief += f"; {clipped(facts['clipped'])}"
+        brief += "; the input is clipped"
     if facts["loudness_lufs"] is not None:
         full, brief = (f"{text}; {facts['loudness_lufs']:.1f} LUFS" for text in (full, brief))
     behind = [facts["background"]] if facts["background"] and facts["mode"] != "unchanged" else []

@@ -129,10 +129,6 @@ def percent(share: float) -> str:
     return "under 0.1 %" if share < 0.001 else f"{100 * share:.{int(share < 0.1)}f} %"
 
 
-def clipped(share: float) -> str:
-    return f"{percent(share)} of the input is clipped"
-
-
 def no_effect(reasons: dict[str, str]) -> str:
     """One sentence for the settings that came to nothing, each with its reason."""
     keys = {reason: [key for key in reasons if reasons[key] == reason] for reason in reasons.values()}

@@ -117,8 +117,7 @@ def with_clipping(report: Report, clipping: Clipping, settings: Settings) -> Rep
         return report
     fact = f"{notices.percent(clipping.share)} of the samples are clipped"
     advice = f"Next time, record at a lower level: {fact}.", *report.advice
-    explanation = f"{report.explanation}; {notices.clipped(clipping.share)}"
-    left = replace(report, clipped=clipping.share, advice=advice, explanation=explanation)
+    left = replace(report, clipped=clipping.share, advice=advice, explanation=f"{report.explanation}; {fact}")
     if clipping.blurred:
         text = f"{fact}, but a codec or a filter has blurred the peaks, so they stay. Use the original if you have it."
         return replace(left, notices=(*report.notices, Notice("clipped", text)))

@@ -43,7 +43,7 @@ def test_it_writes_audio_like_the_input_a_log_and_one_line():
 def test_even_the_shortest_line_tells_of_clipping(option):
     x = speech(RATE, 2)
     save(name := "a-name-that-leaves-no-room-on-the-line-for-more.wav", (x / np.quantile(abs(x), 0.95)).clip(-1, 1))
-    assert dereverb(name, option).stderr.splitlines()[-1].endswith(" % of the input is clipped")
+    assert dereverb(name, option).stderr.splitlines()[-1].endswith("; the input is clipped")
 
 
 def test_the_log_and_the_json_tell_of_the_same_run():
