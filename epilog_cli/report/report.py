@@ -115,17 +115,18 @@ def with_clipping(report: Report, clipping: Clipping, settings: Settings) -> Rep
     """`report` with the share of the samples that is clipped, what was done about it, and the advice."""
     if not clipping.share:
         return report
-    fact = f"{notices.percent(clipping.share)} of the samples are clipped"
+    share = notices.percent(clipping.share)
+    fact = f"{share} of the samples are clipped"
     advice = f"Next time, record at a lower level: {fact}.", *report.advice
-    left = replace(report, clipped=clipping.share, advice=advice, explanation=f"{report.explanation}; {fact}")
+    report = replace(report, clipped=clipping.share, advice=advice)
     if clipping.blurred:
         text = f"{fact}, but a codec or a filter has blurred the peaks, so they stay. Use the original if you have it."
-        return replace(left, notices=(*report.notices, Notice("clipped", text)))
-    if not settings.declip or settings.mix == 0:
-        return left
+        report = replace(report, notices=(*report.notices, Notice("clipped", text)))
+    if clipping.blurred or not settings.declip or settings.mix == 0:
+        return replace(report, explanation=f"{report.explanation}; {fact}")
     others = "" if report.mode == "unchanged" else f"; {report.explanation}"
     mode = "blind" if report.mode == "unchanged" else report.mode
-    return replace(left, mode=mode, explanation=f"clipped peaks rebuilt ({notices.percent(clipping.share)}){others}")
+    return replace(report, mode=mode, explanation=f"clipped peaks rebuilt ({share}){others}")
 
 
 def _completed(report: Report, overview: Overview, settings: Settings, *, predicted: bool) -> Report:

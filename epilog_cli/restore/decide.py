@@ -21,11 +21,15 @@ def decide(
     analysis: Analysis, trials: Mapping[int, list[Trial]], background: Background, *, forced: bool = False
 ) -> Decision:
     """`trials` are those of each output. If the RIR is `forced`, the first is used everywhere."""
-    segments = {output: matched_segments(analysis, some, background, forced=forced) for output, some in trials.items()}
-    gaps = {output: runs_of(~frames_of(some, len(analysis.power))) for output, some in segments.items()}
     # A trial tells speech and background too, so the model runs only once where an RIR fits everything.
-    estimate = analysis.estimate if any(gaps.values()) else next(iter(trials.values()))[0].estimate
+    tried = next((some[0].estimate for some in trials.values() if some), None)
+    estimate = tried or analysis.estimate
     sounds = foreground(levels := levels_of(analysis.power, estimate), background)
+    segments = {output: matched_segments(analysis, some, sounds, forced=forced) for output, some in trials.items()}
+    gaps = {output: runs_of(~frames_of(some, len(analysis.power))) for output, some in segments.items()}
+    if tried and any(gaps.values()):
+        estimate = analysis.estimate
+        sounds = foreground(levels := levels_of(analysis.power, estimate), background)
     for output, some in segments.items():
         some += [segment for gap in gaps[output] for segment in _by_content(analysis, sounds, gap)]
         some.sort(key=lambda segment: segment.frames.start)

@@ -11,8 +11,7 @@ from epilog_cli.model.frames import BAND_EDGES, BAND_WEIGHTS, PER_SECOND, VOICE,
 from epilog_cli.model.network import Estimate
 from epilog_cli.report.findings import Content
 from epilog_cli.restore.analyse import Analysis
-from epilog_cli.restore.background import foreground, levels_of
-from epilog_cli.restore.records import Background, Match, Segment, Trial
+from epilog_cli.restore.records import Match, Segment, Trial
 from epilog_cli.room.speech_spectrum import speech_through, stopband
 
 # An RIR's advantage over the blind path, in dB of clarity.
@@ -37,12 +36,12 @@ FIT_BY_IMPRINT = (0.2, 0.65), (-5, 18)  # for music, which the model cannot judg
 NOISE_STEP_DB, NOISE_STEP_SECONDS = 8, 2  # a segment is split where its noise changes by this much for this long
 
 
-def matched_segments(analysis: Analysis, trials: list[Trial], behind: Background, *, forced: bool) -> list[Segment]:
-    """The segments that the RIR of one of the `trials` fits. `behind` is the recording's background."""
+def matched_segments(analysis: Analysis, trials: list[Trial], foreground: np.ndarray, *, forced: bool) -> list[Segment]:
+    """The segments that the RIR of one of the `trials` fits. `foreground` weighs the frames of other sounds."""
     if not trials:
         return []
     speech = np.mean([trial.estimate.speech for trial in trials], axis=0) ** 2
-    music, segments = foreground(levels_of(analysis.power, trials[0].estimate), behind) * (1 - speech), []
+    music, segments = foreground * (1 - speech), []
     everywhere = [(slice(0, len(speech)), trials[0], np.ones(analysis.frame.bins, bool))]
     for frames, trial, used in everywhere if forced else _fitting_runs(analysis, trials, speech, music):
         if music[frames].sum() > speech[frames].sum():

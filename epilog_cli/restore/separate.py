@@ -33,20 +33,20 @@ def separate(
 
     segments = [segment for some in decision.segments.values() for segment in some]
     if any(segment.needs_prediction or not segment.match for segment in segments):
-        blind, logs = blind_voice(analysis, [one for one in segments if one.needs_prediction], solutions, settings)
+        voices, logs = blind_voice(analysis, [one for one in segments if one.needs_prediction], solutions, settings)
         solves += logs
     else:
-        blind = analysis.z.copy()
+        voices = analysis.z.copy()
 
     for output, row in rows.items():
         for segment in decision.segments[output]:
             if not segment.match and segment.content != Content.REVERBERANT:
                 frames, background = segment.frames, decision.estimate.background[segment.frames]
-                blind[row, frames] = _only_denoised(blind[row, frames], analysis.z[row, frames], background)
+                voices[row, frames] = _only_denoised(voices[row, frames], analysis.z[row, frames], background)
     for row, segment, match, source in solutions:
-        other = blind if segment.needs_prediction else analysis.z
-        blind[row, segment.frames] = _blended(source, other[row, segment.frames], match.weight)
-    return {output: blind[row] for output, row in rows.items()}, solves
+        other = voices if segment.needs_prediction else analysis.z
+        voices[row, segment.frames] = _blended(source, other[row, segment.frames], match.weight)
+    return {output: voices[row] for output, row in rows.items()}, solves
 
 
 def solved(

@@ -98,7 +98,9 @@ def material_in(folder: Path, cache: Path) -> Material:
 
 
 def _decoded(path: Path, cache: Path, voice: bool) -> dict[str, np.ndarray]:
-    kept = cache / f"{hashlib.sha256(path.read_bytes()).hexdigest()[:20]}.npz"
+    # The name depends on this code too, so that a change to the labels or the treble takes effect.
+    code = b"".join(Path(module).read_bytes() for module in (__file__, treble.__file__))
+    kept = cache / f"{hashlib.sha256(path.read_bytes() + code + bytes([voice])).hexdigest()[:20]}.npz"
     if not kept.exists():
         samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
         x = unit_rms(resample(samples[:, 0], rate, RATE))

@@ -151,9 +151,11 @@ class _Stage:
         if edited and rng.happens(0.5):  # the edit cuts the room's tail off
             takes[0] = takes[0].scaled(np.clip((stop - np.arange(self.count)) / rng.log_uniform(16, 800), 0, 1))
         for _ in range(0 if edited else rng.poisson(0.15 if alone else 1.1)):
-            word, after = voices.interjection(rng, material.speech), int(RATE * (rng.log_uniform(0.2, 2) - 0.35))
-            at = rng.integers(start, stop) if alone or rng.happens(0.2) else stop + after
-            at, response = int(np.clip(at, 0, self.count - len(word))), self._response(rng.pick(seat=3, main=1))
+            word = voices.interjection(rng, material.speech)
+            gap = int(RATE * (rng.log_uniform(0.2, 2) - 0.35))  # negative where the word begins before the turn ends
+            at = rng.integers(start, stop) if alone or rng.happens(0.2) else stop + gap
+            at = int(np.clip(at, 0, self.count - len(word)))
+            response = self._response(rng.pick(seat=3, main=1))
             takes.append(self._take(Clip(word), at, response, gain * rng.random_gain(-24, -6)))
         return takes
 
