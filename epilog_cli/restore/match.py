@@ -32,7 +32,7 @@ WIDE_STOPBAND = 0.15  # an RIR that is empty in this share of the bins is band-l
 # From the fit, which is the clarity in dB after the RIR's inverse.
 FITS_DB, WEIGHTS = (-8, 0, 8, 14), (0.35, 0.5, 0.6, 1)  # the deconvolution's weight at each fit
 MISFIT = 0.4, 0.01, 5e-5  # the misfit, as a polynomial in the share of the power that the inverse leaves as room
-FIT_BY_IMPRINT = (0.2, 0.65), (-5, 18)  # for music, which the model cannot judge
+FIT_BY_IMPRINT = (0.2, 0.65), (3, 18)  # for music, which the model cannot judge
 NOISE_STEP_DB, NOISE_STEP_SECONDS = 8, 2  # a segment is split where its noise changes by this much for this long
 
 

@@ -108,7 +108,14 @@ def test_a_few_words_within_music_cost_it_nothing():
 @pytest.mark.filterwarnings("error")  # the RIR counts as fitting in the bands that the notes leave empty too
 def test_held_notes_in_the_room_are_deconvolved():
     wet, dry = edit((chords(8), FIRST))
-    assert si_snr(inner(dereverb(wet, WIDE, FIRST), 0, 8), inner(dry, 0, 8)) > 15
+    assert si_snr(inner(dereverb(wet, WIDE, FIRST), 0, 8), inner(dry, 0, 8)) > 19.5
+
+
+@pytest.mark.parametrize("seed", [15, 19])
+def test_dry_music_is_kept_where_its_notes_happen_to_lie_on_the_peaks_of_the_rir(seed):
+    rir = room(seed, rate=WIDE)
+    wet, _ = edit((chords(5), None), (TALK[: 5 * WIDE], rir), snr=50)
+    assert si_snr(inner(dereverb(wet, WIDE, rir), 0, 5), inner(wet, 0, 5)) > 30
 
 
 def test_a_drone_under_music_is_not_taken_for_hum():
