@@ -55,6 +55,12 @@ def test_an_rir_that_holds_only_at_low_frequencies_is_used_there():
     assert si_snr(result.samples, DRY) > si_snr(dereverb(WET, RATE), DRY) + 5
 
 
+def test_an_exact_rir_is_not_doubted_in_the_bands_that_noise_hides():
+    dry, rir = speech(16000, 6), room(rate=16000)
+    report = dereverb_with_report(record(dry, rir, snr=0), 16000, rir).report
+    assert (report.mode, report.deconvolved_hz) == ("deconvolved", ((0, 8000),))
+
+
 def test_bands_of_any_weight_join_the_blind_ones_at_their_level():
     blind = np.random.default_rng(0).standard_normal((50, 40, 2)).astype(np.float32).view(np.complex64)[..., 0]
     np.testing.assert_allclose(
