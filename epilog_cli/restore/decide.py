@@ -12,7 +12,7 @@ from epilog_cli.restore.background import clean, foreground, levels_of
 from epilog_cli.restore.match import clarity_db, matched_segments
 from epilog_cli.restore.records import Background, Decision, Segment, Trial, frames_of
 
-DRY_DB = 12, 18  # the range of clarity over which a voice becomes dry
+DRY_DB = 8, 16  # the range of clarity over which a voice becomes dry. From its middle on, prediction gains nothing.
 STRAY_SPEECH = 0.01  # as a share of the time: the model hears stray moments of speech in steady noise
 CHANGE_SECONDS = 0.4  # a change of content needs this much certain evidence
 

@@ -24,7 +24,6 @@ from epilog_cli.system.errors import InputError
 
 LEAST_SECONDS, MOST_SECONDS, ALL_SECONDS = 8, 45, 80  # of speech: the least and most for a seat, and the most in all
 MOST_SEATS = 3
-TOO_DRY_DB = 13  # from this clarity on, there is too little room to learn
 EXCERPTS = 6, 15  # how many are read of a recording, and their seconds
 LOWEST_RATE, FILE_RATE = 8000, 16_000  # of a recording that is learnt from, and of an RIR that is learnt for a file
 HELD_OUT, HELD_OUT_SECONDS = 0.2, (2.5, 6)  # the share of a seat's speech that only judges its RIR, and its limits
@@ -133,7 +132,7 @@ def _in_unknown_room(decision: Decision) -> np.ndarray:
     found = np.zeros(len(decision.foreground), bool)
     for segments in decision.segments.values():
         for one in segments:
-            found[one.frames] |= one.content == Content.REVERBERANT and one.clarity_db < TOO_DRY_DB and not one.match
+            found[one.frames] |= one.content == Content.REVERBERANT and not one.match
     return found & (decision.foreground == 0)
 
 

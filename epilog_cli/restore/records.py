@@ -84,7 +84,7 @@ class Trial(NamedTuple):
 
 
 class Match(NamedTuple):
-    """An `rir` fits a segment, as its `trial` showed.
+    """An RIR fits a segment, as its `trial` showed.
 
     For each bin, `weight` is that of the deconvolution against the blind path, from 0 to 1, and `misfit` is the share
     of the power that the RIR does not explain.
