@@ -153,10 +153,12 @@ def clipping_table(corpus: Corpus) -> None:
 
 
 def words_table(corpus: Corpus) -> None:
+    """Each case is one clip, because Whisper often stops where the talker changes."""
     from listeners import transcript, word_errors
 
     methods: dict[str, Method] = {"before": as_recorded, "`default`": epilog(), "`asr`": epilog(preset="asr")}
-    cases = [case._replace(rir=None) for case in short_cases(corpus, 16, snr=25)]
+    clips = (np.pad(read(path, RATE)[: 8 * RATE, 0], RATE // 2) for path in sorted(corpus.folder.glob("speech/*")))
+    cases = [corpus.case(x, rir, snr=25)._replace(rir=None) for x, rir in zip(clips, corpus.rooms(16), strict=False)]
     truths = [transcript(case.dry) for case in cases]
     errors = (word_errors(truths, [transcript(method(case)) for case in cases]) for method in methods.values())
     click.echo(f"\n| no RIR | cases | {' | '.join(methods)} |\n|---|{'--:|' * (len(methods) + 1)}")

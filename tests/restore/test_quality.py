@@ -20,7 +20,7 @@ from epilog_cli.room import predict
 CORPUS = os.environ.get("EPILOG_CORPUS")
 FLOORS = {"blind": 0.655, "exact": 0.925, "noisy": 0.755, "rough": 0.685, "learnt": 0.71}
 if not CORPUS:
-    FLOORS = {"blind": 0.75, "exact": 0.97, "noisy": 0.85, "rough": 0.83, "learnt": 0.82}
+    FLOORS = {"blind": 0.78, "exact": 0.97, "noisy": 0.85, "rough": 0.83, "learnt": 0.82}
 
 
 @cache
