@@ -17,8 +17,8 @@ from peers import adeclip, inverse_filter, nara_wpe
 from scipy import signal
 
 from epilog_cli import Stream, dereverb_with_report
+from epilog_cli.clipping.rebuild import Declipped
 from epilog_cli.dsp.resample import resample
-from epilog_cli.restore.repair import Declipped
 from epilog_cli.room.align import excerpt, find_drift, locate
 from epilog_cli.study.scores import si_snr
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilog_cli.clipping.find import Clipping
+from epilog_cli.audio.source import Source, read_scaled, scaled_up
+from epilog_cli.clipping.find import Clipping, find_clipping
 from epilog_cli.dsp.fft import fast_length
 from epilog_cli.solver import DCT, Fidelity, Gabor, L1Norm, LogMagnitude, Problem, admm
 from epilog_cli.solver.problem import History
@@ -36,6 +37,18 @@ class Between(Fidelity):
 
     def prox(self, v: np.ndarray, mu: float) -> np.ndarray:
         return np.clip(v, self.low, self.high)
+
+
+class Declipped:
+    """A `source` with its clipped peaks rebuilt, for reading excerpts."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self.rate, self.frames, self.channels = source, source.rate, source.frames, source.channels
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        clipping = find_clipping(self._source, range(start, stop))
+        samples, scale = read_scaled(self._source, start, stop)
+        return scaled_up(rebuild_peaks(samples, scale, self.rate, clipping).samples.T, scale)
 
 
 def rebuild_peaks(block: np.ndarray, scale: float, rate: int, clipping: Clipping) -> Rebuilt:

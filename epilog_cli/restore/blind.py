@@ -10,13 +10,13 @@ from epilog_cli.model.features import BINS
 from epilog_cli.model.frames import Candidate
 from epilog_cli.model.network import Estimate
 from epilog_cli.report.findings import Origin
+from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.analyse import Analysis, Narrowband
-from epilog_cli.restore.records import Segment, Solution, Solve, frames_of
+from epilog_cli.restore.records import Segment, Solution, frames_of
 from epilog_cli.room.predict import predict, prediction_frame
 from epilog_cli.room.refit import refit
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
-from epilog_cli.solver.problem import History, Stop
 
 MOST_CHANNELS = 4  # that are predicted from each other: with more, each would get too few taps
 LEAST_FRAMES = 60  # that a prediction filter can be fitted to
@@ -24,7 +24,7 @@ LEAST_FRAMES = 60  # that a prediction filter can be fitted to
 
 def blind_voice(
     analysis: Analysis, segments: Sequence[Segment], solutions: Sequence[Solution], settings: Settings
-) -> tuple[np.ndarray, list[Solve]]:
+) -> tuple[np.ndarray, list[BlockLog]]:
     """The voice's spectrogram in each channel. The `segments` are predicted, and the others only filtered.
 
     A guess at the voice weighs the errors of prediction. The first guess takes the `solutions`, where there are any.
@@ -68,9 +68,9 @@ def predicted(
     return early, Step(number, ridge + coupling, ridge, coupling, 0.0, math.sqrt(energy(early - last)))
 
 
-def logged(analysis: Analysis, steps: list[Step], settings: Settings) -> Solve:
-    stop: Stop = "complete" if len(steps) < settings.iterations else "iterations"
-    return Solve(analysis.channels, "predict", History(steps, stop))
+def logged(analysis: Analysis, steps: list[Step], settings: Settings) -> BlockLog:
+    complete = len(steps) < settings.iterations
+    return BlockLog.of(analysis.channels, "predict", steps, "complete" if complete else "iterations")
 
 
 def refitted(

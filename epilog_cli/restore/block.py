@@ -47,8 +47,8 @@ def restore_block(recorded: Scaled, survey: Survey, settings: Settings, *, only_
         if only_decide:
             continue
         rows = {output: prepared.row(output) for output in prepared.outputs}
-        voices, solves = separate(analysis, decision, rows, settings)
-        block.solves += solves
+        voices, logs = separate(analysis, decision, rows, settings)
+        block.logs += logs
         for output, voice in voices.items():
             mixed = mix(analysis, decision, output, background, analysis.z[rows[output]], voice, whole=whole)
             block.samples[output] = prepared.synthesised(output, *mixed)

@@ -16,7 +16,7 @@ from epilog_cli.restore.analyse import Analysis, inverse_filtered
 from epilog_cli.restore.channels import live_channels
 from epilog_cli.restore.decide import decide
 from epilog_cli.restore.match import advantage_db
-from epilog_cli.restore.records import Background, Decision, Progress
+from epilog_cli.restore.records import Background, Decision, Progress, frames_of
 from epilog_cli.restore.repair import repair, speech_by_model
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.room.clean import Response
@@ -129,11 +129,9 @@ def at_rate(rir: Rir, rate: int) -> Rir:
 
 def _in_unknown_room(decision: Decision) -> np.ndarray:
     """The frames of reverberant segments that no RIR fits, without those of a jingle or applause."""
-    found = np.zeros(len(decision.foreground), bool)
-    for segments in decision.segments.values():
-        for one in segments:
-            found[one.frames] |= one.content == Content.REVERBERANT and not one.match
-    return found & (decision.foreground == 0)
+    segments = (segment for some in decision.segments.values() for segment in some)
+    unknown = [one for one in segments if one.content == Content.REVERBERANT and not one.match]
+    return frames_of(unknown, len(decision.foreground)) & (decision.foreground == 0)
 
 
 def _responses(y: np.ndarray, rate: int) -> list[Response]:

@@ -11,12 +11,12 @@ from epilog_cli.deconvolution.published import solve_paper
 from epilog_cli.dsp.energy import energy
 from epilog_cli.dsp.resample import resample
 from epilog_cli.report.findings import Overview, RirFile
+from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.channels import live_channels
-from epilog_cli.restore.records import Block, Output, Progress, Solve, Survey
+from epilog_cli.restore.records import Block, Output, Progress, Survey
 from epilog_cli.restore.rooms import Room, check_rooms, may_merge
 from epilog_cli.settings.schema import Settings
 from epilog_cli.solver import Step
-from epilog_cli.solver.problem import History
 from epilog_cli.system.errors import SettingsError
 
 MOST_GAIN = 30.0  # with which a solution is brought to the recording's RMS
@@ -50,5 +50,5 @@ def restore_as_published(
             solution = solve_paper(y[channels], rir[channels], settings, partial(on_step, index), log=log)
             gain = math.sqrt(energy(block.samples[index]) / (energy(solution.x) + 1e-300))
             block.samples[index] = solution.x * min(gain, MOST_GAIN)
-            block.solves.append(Solve(channels, "deconvolve", History(solution.steps, solution.stop)))
+            block.logs.append(BlockLog.of(channels, "deconvolve", solution.steps, solution.stop))
     return block

@@ -13,12 +13,13 @@ from epilog_cli.dsp.runs import best_runs
 from epilog_cli.dsp.spectra import plus_in_power, quantile, smooth, sparsity_gain
 from epilog_cli.model.frames import BAND_WEIGHTS, CLARITY_DB, PER_SECOND, VOICE, band_starts
 from epilog_cli.report.findings import Content, Finding
+from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.analyse import Analysis, imprints_of, inverse_filtered
 from epilog_cli.restore.blind import LEAST_FRAMES, bypassed, logged, predicted, refitted, with_treble
 from epilog_cli.restore.block import Prepared, prepare
 from epilog_cli.restore.findings import measured, with_rir
 from epilog_cli.restore.match import CHANGE_SECONDS, FIT_BY_IMPRINT, misfit_of
-from epilog_cli.restore.records import Block, Segment, Solve, Survey, frames_of
+from epilog_cli.restore.records import Block, Segment, Survey, frames_of
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.restore.separate import solved
 from epilog_cli.room.blind_decay import decay_ratio, held_notes, stops_short, tail_gain
@@ -55,7 +56,7 @@ def restore_plainly(recorded: Scaled, survey: Survey, settings: Settings, *, onl
         if only_decide:
             continue
         blind = [part.segment for some in parts.values() for part in some if part.needs_prediction]
-        voices = _dereverberated(analysis, blind, settings, block.solves)
+        voices = _blind_voice(analysis, blind, settings, block.logs)
         for output in parts:
             heard, voice = analysis.z[prepared.row(output)], voices[prepared.row(output)]
             mixed, noise = heard.copy(), gain * _noise_gain(power(heard))
@@ -63,8 +64,8 @@ def restore_plainly(recorded: Scaled, survey: Survey, settings: Settings, *, onl
                 frames, dry = segment.frames, voice[segment.frames]
                 if rir:
                     misfit = misfit_of(np.full(analysis.frame.bins, np.interp(imprint, *FIT_BY_IMPRINT)))
-                    dry, solves = solved(analysis, segment, rir, misfit, settings)
-                    block.solves += solves
+                    dry, logs = solved(analysis, segment, rir, misfit, settings)
+                    block.logs += logs
                 if whole or not rir:  # in a longer recording, the survey has set the RIR's level
                     dry = dry * math.sqrt((energy(heard[frames, VOICE]) + 1e-30) / (energy(dry[:, VOICE]) + 1e-30))
                 mixed[frames] = plus_in_power(dry, heard[frames], noise[frames])
@@ -110,8 +111,8 @@ def _parts(analysis: Analysis, rirs: Sequence[Rir], settings: Settings) -> list[
     return parts
 
 
-def _dereverberated(analysis: Analysis, segments: list[Segment], settings: Settings, solves: list[Solve]) -> np.ndarray:
-    """The spectrograms after prediction in the `segments` and a gain against the late tail. It adds to the `solves`."""
+def _blind_voice(analysis: Analysis, segments: list[Segment], settings: Settings, logs: list[BlockLog]) -> np.ndarray:
+    """The spectrograms after prediction in the `segments` and a gain against the late tail. It adds to the `logs`."""
     narrow, inside = analysis.narrow, frames_of(segments, len(analysis.power))
     frame = prediction_frame(narrow.frame)
     if inside.sum() < min(LEAST_FRAMES, len(inside)):
@@ -126,7 +127,7 @@ def _dereverberated(analysis: Analysis, segments: list[Segment], settings: Setti
         sigma.descend(np.sqrt(power(frame.analyse(early * analysis.gains[:, 0])).mean(axis=0) / level))
         early, step = predicted(analysis, early, np.exp(2 * sigma.sigma) * level, spans, number)
         steps.append(step)
-    solves.append(logged(analysis, steps, settings))
+    logs.append(logged(analysis, steps, settings))
     z = with_treble(narrow, early, analysis.z)
     gain = tail_gain(power(z * analysis.gains).mean(axis=0), decay_ratio(analysis.power[inside]))
     gain[:, narrow.bins :] **= 2  # prediction leaves the treble its whole tail

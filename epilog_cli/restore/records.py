@@ -12,9 +12,9 @@ import numpy as np
 from epilog_cli.delivery.limiter import NO_LIMITING, Limiting
 from epilog_cli.model.network import Estimate
 from epilog_cli.report.findings import Content, Finding, Overview
+from epilog_cli.report.log import BlockLog
 from epilog_cli.report.report import Report
 from epilog_cli.restore.rooms import Rir
-from epilog_cli.solver.problem import History, Step, Stop
 
 Progress = Callable[[float], None]  # is told the share of the work that is done
 
@@ -150,35 +150,12 @@ class Decision(NamedTuple):
     clean: np.ndarray
 
 
-class Solve(NamedTuple):
-    """The `history` of one `stage` for some recorded `channels`."""
-
-    channels: Sequence[int]
-    stage: str
-    history: History
-
-    def logged(self, block: int) -> "BlockLog":
-        channel = str(self.channels[0] + 1) if len(self.channels) == 1 else "all"
-        return BlockLog(block, channel, self.history.steps, self.stage, self.history.stop)
-
-
-@dataclass(frozen=True)
-class BlockLog:
-    """One solve: its `block` (from 1), `channel` ("1", "2", ... or "all"), `steps`, `stage`, and why it stopped."""
-
-    block: int
-    channel: str
-    steps: list[Step]
-    stage: str
-    stop: Stop = "iterations"
-
-
 @dataclass
 class Block:
-    """Restored `samples` (outputs, samples), the `solves` that made them, and the `findings` of each segment."""
+    """Restored `samples` (outputs, samples), the `logs` of their solves, and the `findings` of each segment."""
 
     samples: np.ndarray
-    solves: list[Solve] = field(default_factory=list)
+    logs: list[BlockLog] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
 

@@ -1,4 +1,4 @@
-"""Take out of a block what no room explains: clipping, a knock, DC, hum and a single echo."""
+"""Take out of a block what no room explains: a knock, DC, hum and a single echo."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_closing, uniform_filter1d
 
-from epilog_cli.audio.source import Source, read_scaled, scaled_up
-from epilog_cli.clipping.find import find_clipping
-from epilog_cli.clipping.rebuild import rebuild_peaks
 from epilog_cli.delivery.events import find_events, step_size
 from epilog_cli.delivery.limiter import limit_events
 from epilog_cli.dsp.lines import WINDOW_FRAMES, find_lines, follow_lines
@@ -33,18 +30,6 @@ class Repaired(NamedTuple):
     hum: np.ndarray
     hum_hz: tuple[float, ...] = ()
     echo: float | None = None
-
-
-class Declipped:
-    """A `source` with its clipped peaks rebuilt, for reading excerpts."""
-
-    def __init__(self, source: Source) -> None:
-        self._source, self.rate, self.frames, self.channels = source, source.rate, source.frames, source.channels
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        clipping = find_clipping(self._source, range(start, stop))
-        samples, scale = read_scaled(self._source, start, stop)
-        return scaled_up(rebuild_peaks(samples, scale, self.rate, clipping).samples.T, scale)
 
 
 def speech_by_model(analysis: Analysis) -> np.ndarray:

@@ -13,8 +13,9 @@ CONTEXT_SECONDS = 1.25  # on each side at least, as judgement and solution are p
 
 
 class Span(NamedTuple):
-    """A block reads the samples `start:stop`, and keeps `first:last`. The fades are lengths in samples."""
+    """Block `number` reads the samples `start:stop`, and keeps `first:last`. The fades are lengths in samples."""
 
+    number: int
     start: int
     first: int
     last: int
@@ -35,11 +36,9 @@ def cut(samples: int, rate: int, tail: int) -> list[Span]:
     fade = round(FADE_SECONDS * rate)
     joins = [context + (samples - 2 * context - fade) * k // count for k in range(1, count)]
     spans = []
-    for first, end in pairwise([0, *joins, samples]):
-        last = min(end + fade, samples)
-        spans.append(
-            Span(max(0, first - context), first, last, min(last + context, samples), min(first, fade), last - end)
-        )
+    for number, (first, end) in enumerate(pairwise([0, *joins, samples]), 1):
+        start, last = max(0, first - context), min(end + fade, samples)
+        spans.append(Span(number, start, first, last, min(last + context, samples), min(first, fade), last - end))
     return spans
 
 

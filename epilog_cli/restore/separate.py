@@ -9,9 +9,10 @@ from epilog_cli.deconvolution.deconvolve import deconvolve
 from epilog_cli.dsp.energy import power
 from epilog_cli.dsp.spectra import smooth
 from epilog_cli.report.findings import Content
+from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.analyse import Analysis
 from epilog_cli.restore.blind import blind_voice, bypassed
-from epilog_cli.restore.records import Decision, Match, Segment, Solution, Solve
+from epilog_cli.restore.records import Decision, Match, Segment, Solution
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.settings.schema import Settings
 
@@ -21,20 +22,20 @@ NOISE_DOUBT = 3  # the background may have this many times its estimated power
 
 def separate(
     analysis: Analysis, decision: Decision, rows: dict[int, int], settings: Settings
-) -> tuple[dict[int, np.ndarray], list[Solve]]:
+) -> tuple[dict[int, np.ndarray], list[BlockLog]]:
     """The voice's spectrogram in each output, whose first channel is in one of the `rows` of the analysis."""
-    solves, solutions = list[Solve](), list[Solution]()
+    logs, solutions = list[BlockLog](), list[Solution]()
     for output, segments in decision.segments.items():
         for segment in segments:
             if segment.match:
-                source, logs = _deconvolved(analysis, segment, segment.match, settings)
+                source, more = _deconvolved(analysis, segment, segment.match, settings)
                 solutions.append(Solution(rows[output], segment, segment.match, source))
-                solves += logs
+                logs += more
 
     segments = [segment for some in decision.segments.values() for segment in some]
     if any(segment.needs_prediction or not segment.match for segment in segments):
-        voices, logs = blind_voice(analysis, [one for one in segments if one.needs_prediction], solutions, settings)
-        solves += logs
+        voices, more = blind_voice(analysis, [one for one in segments if one.needs_prediction], solutions, settings)
+        logs += more
     else:
         voices = analysis.z.copy()
 
@@ -46,7 +47,7 @@ def separate(
     for row, segment, match, source in solutions:
         other = voices if segment.needs_prediction else analysis.z
         voices[row, segment.frames] = _blended(source, other[row, segment.frames], match.weight)
-    return {output: voices[row] for output, row in rows.items()}, solves
+    return {output: voices[row] for output, row in rows.items()}, logs
 
 
 def solved(
@@ -56,7 +57,7 @@ def solved(
     misfit: np.ndarray,
     settings: Settings,
     gain: np.ndarray | None = None,
-) -> tuple[np.ndarray, list[Solve]]:
+) -> tuple[np.ndarray, list[BlockLog]]:
     """The source's spectrogram in a `segment`, solved as a cut-out so that nothing outside can ring into it.
 
     The model's `gain` for the RIR's inverse gives the solver a better start.
@@ -70,24 +71,24 @@ def solved(
     noise = None if settings.snr is None else powers / level**2 / (1 + 10 ** (settings.snr / 10))
     guide = None if gain is None else Guide(np.pad(gain, ((skipped, 0), (0, 0)), "edge"), frame)
     y /= level
-    source, logs = deconvolve(y, rir.response, misfit, settings, known_noise=noise, music=music, guide=guide)
+    source, histories = deconvolve(y, rir.response, misfit, settings, known_noise=noise, music=music, guide=guide)
     z = frame.analyse(source * (level * rir.response.polarity))[skipped:][: frames.stop - frames.start]
-    return z, [Solve(rir.channels, stage, log) for stage, log in logs.items()]
+    return z, [BlockLog.of(rir.channels, stage, *history) for stage, history in histories.items()]
 
 
 def _deconvolved(
     analysis: Analysis, segment: Segment, match: Match, settings: Settings
-) -> tuple[np.ndarray, list[Solve]]:
+) -> tuple[np.ndarray, list[BlockLog]]:
     """The solution for a segment. Noise that changes passes the solver, so bins with more of it than voice fall."""
     trial, frames, rir = match.trial, segment.frames, match.trial.rir
     if segment.content == Content.NO_SPEECH:
         return solved(analysis, segment, rir, match.misfit, settings)
     heard, low = power(analysis.z[analysis.channels.index(rir.channels[0]), frames]), trial.power.shape[1]
     gain = trial.estimate.voice[frames, :low]
-    z, solves = solved(analysis, segment, rir, match.misfit, settings, gain if len(rir.channels) == 1 else None)
+    z, logs = solved(analysis, segment, rir, match.misfit, settings, gain if len(rir.channels) == 1 else None)
     noise = heard * trial.estimate.background[frames] ** 2
     voice = np.hstack([trial.power[frames] * gain**2, (heard - noise)[:, low:]])  # a trial has no treble
-    return bypassed(z * np.sqrt(np.minimum(2 * voice / (voice + noise + 1e-30), 1)), z, settings), solves
+    return bypassed(z * np.sqrt(np.minimum(2 * voice / (voice + noise + 1e-30), 1)), z, settings), logs
 
 
 def _only_denoised(voice: np.ndarray, heard: np.ndarray, background: np.ndarray) -> np.ndarray:

@@ -15,11 +15,12 @@ from epilog_cli.clipping.rebuild import rebuild_peaks
 from epilog_cli.delivery.spool import Spool
 from epilog_cli.dsp.energy import peak_of
 from epilog_cli.report.findings import Finding
+from epilog_cli.report.log import BlockLog
 from epilog_cli.report.report import Report, explain, explain_paper, with_clipping
 from epilog_cli.restore.block import restore_block
 from epilog_cli.restore.paper import paper_survey, restore_as_published
 from epilog_cli.restore.plain import restore_plainly
-from epilog_cli.restore.records import Block, BlockLog, Progress, Restored, Solve, Survey
+from epilog_cli.restore.records import Block, Progress, Restored, Survey
 from epilog_cli.restore.rooms import Room
 from epilog_cli.restore.seams import Joiner, Span, cut
 from epilog_cli.restore.survey import make_survey
@@ -34,9 +35,8 @@ BUFFER = 512  # values: NumPy copies strided rows that are shorter than its buff
 
 
 class _Done(NamedTuple):
-    """The `block` with this `number`, read at 1 / `scale` of the source's level, where the source had that `peak`."""
+    """The `block` of a `span`, which was read at 1 / `scale` of the source's level, where that had this `peak`."""
 
-    number: int
     span: Span
     block: Block
     scale: float
@@ -73,14 +73,14 @@ def restore(
     run = _Run(source, rooms, settings, survey, part, on_progress)
     spool = Spool(scratch, source, run.part, run.survey.references, mix=settings.mix, overs=overs)
     joiner, iterations = Joiner(run.part), 0
-    for done in run.blocks(threads, fork, log=bool(on_log)):
-        if not np.isfinite(done.block.samples).all():
+    for span, block, scale, peak in run.blocks(threads, fork, log=bool(on_log)):
+        if not np.isfinite(block.samples).all():
             raise InputError("the solver diverged. Use parameters nearer to a preset's.")
-        spool.add(joiner.add(done.span, scaled_up(done.block.samples, done.scale)), done.scale, done.peak)
-        for solve in done.block.solves:
-            iterations = max(iterations, len(solve.history.steps) * (solve.stage != "declip"))
+        spool.add(joiner.add(span, scaled_up(block.samples, scale)), scale, peak)
+        for log in block.logs:
+            iterations = max(iterations, len(log.steps) * (log.stage != "declip"))
             if on_log:
-                on_log(solve.logged(done.number))
+                on_log(replace(log, block=span.number))
     report = replace(run.report(), iterations=iterations, gain_db=round(20 * math.log10(spool.trim), 6))
     return Restored(spool.channels, spool.chunks, report, spool.limited)
 
@@ -124,26 +124,19 @@ class _Run:
         """Solve them in order. The paper's circular convolution takes the whole recording as one block."""
         source, found, settings = self._source, self.survey, self._settings
         if settings.setup == "paper":
-            spans = [] if only_decide else [Span(0, 0, source.frames, source.frames)]
+            spans = [] if only_decide else [Span(1, 0, 0, source.frames, source.frames)]
             solve = partial(restore_as_published, found, self._rooms[0], settings, self._restored, log)
         else:
             tail = max((rir.response.samples.shape[1] for output in found.outputs for rir in output.rirs), default=0)
             spans = cut(source.frames, source.rate, tail)
             solve = partial(_one_block, found, self._clipping, settings, only_decide)
-        wanted = {k: one for k, one in enumerate(spans, 1) if one.first < self.part.stop and one.last > self.part.start}
-        levels = []
-
-        def read(span: Span) -> Scaled:
-            y, scale = block = read_scaled(source, span.start, span.stop)
-            levels.append((scale, scale * peak_of(y)))
-            return block
-
-        with workers(min(threads, len(wanted)), threads=not (fork and CAN_FORK)) as spread:
-            blocks = spread(solve, map(read, wanted.values()))
-            for index, ((number, span), block) in enumerate(zip(wanted.items(), blocks, strict=True)):
-                self._keep_findings(done := _Done(number, span, block, *levels[index]))
+        spans = [span for span in spans if span.first < self.part.stop and span.last > self.part.start]
+        with workers(min(threads, len(spans)), threads=not (fork and CAN_FORK)) as spread:
+            recorded = (read_scaled(source, span.start, span.stop) for span in spans)
+            for count, done in enumerate(spread(partial(_solved, solve), spans, recorded), 1):
+                self._keep_findings(done)
                 yield done
-                self._restored((index + 1) / len(wanted))
+                self._restored(count / len(spans))
 
     def report(self) -> Report:
         """Of the blocks that have been solved."""
@@ -168,11 +161,15 @@ class _Run:
         self._show(self._learning_share + (1 - self._learning_share) * share)
 
 
+def _solved(solve: Callable[[Scaled], Block], span: Span, recorded: Scaled) -> _Done:
+    return _Done(span, solve(recorded), recorded.scale, recorded.scale * peak_of(recorded.samples))
+
+
 def _one_block(survey: Survey, clipping: Clipping, settings: Settings, only_decide: bool, recorded: Scaled) -> Block:
     samples, histories = rebuild_peaks(*recorded, survey.rate, clipping if settings.declip else Clipping())
     with np.errstate():  # which also undoes the next line
         np.setbufsize(BUFFER)
         restored = restore_block if settings.model else restore_plainly
         block = restored(Scaled(samples, recorded.scale), survey, settings, only_decide=only_decide)
-    block.solves[:0] = [Solve([channel], "declip", history) for channel, history in histories.items()]
+    block.logs[:0] = [BlockLog.of([channel], "declip", *history) for channel, history in histories.items()]
     return block

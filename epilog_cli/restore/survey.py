@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from epilog_cli.audio.source import Source, excerpts
+from epilog_cli.clipping.rebuild import Declipped
 from epilog_cli.report.findings import Overview, RirFile
 from epilog_cli.restore import channels, learn
 from epilog_cli.restore.analyse import Analysis
 from epilog_cli.restore.background import smoothed, treatment
 from epilog_cli.restore.block import examine
 from epilog_cli.restore.records import Background, Decision, Group, Output, Progress, Survey
-from epilog_cli.restore.repair import Declipped
 from epilog_cli.restore.rooms import Fitter, Room, check_rooms, may_merge
 from epilog_cli.room.imprint import FineSpectrum
 from epilog_cli.room.mistakes import Mistake, mistake_in
