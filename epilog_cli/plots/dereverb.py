@@ -64,9 +64,14 @@ class DereverbPlot:
 
     def save(self, path: Path, format: str, stretches: Sequence[Stretch] = ()) -> None:
         """Draw everything taken in, once, and write it as "png", "svg" or "pdf"."""
-        grid = self.figure.add_gridspec(2, 1, height_ratios=(7, 3))
+        iterated = any(curve.shape[1] > 1 for curve in self._curves)
+        grid = self.figure.add_gridspec(2, 1, height_ratios=(7, 3 if iterated else 0.3))
         self._draw_spectrograms(self.figure.add_subfigure(grid[0]), lanes_of(stretches))
-        self._draw_progress(*self.figure.add_subfigure(grid[1]).subplots(1, 2))
+        below = self.figure.add_subfigure(grid[1])
+        if iterated:
+            self._draw_progress(*below.subplots(1, 2))
+        else:
+            below.suptitle("Each solve took one step" if self._curves else "Nothing had to be solved", size="medium")
         save_figure(self.figure, path, format)
 
     def _draw_spectrograms(self, panel: "SubFigure", lanes: Lanes) -> None:
@@ -103,7 +108,7 @@ class DereverbPlot:
         if any(np.ptp(curve[1]) > 0 for curve in self._curves):
             objective_axes.set_yscale("log")
         else:
-            _leave_blank(objective_axes, "The objective never changed" if self._curves else "Nothing had to be solved")
+            _leave_blank(objective_axes, "The objective never changed")
         shown = f" ({len(self._curves)} of {self._logs_seen} solves)" if several else ""
         objective_axes.set(title=f"Objective{shown}", ylabel="Above minimum")
         residual_axes.set_title("Residuals", x=0.25)  # beside the legend

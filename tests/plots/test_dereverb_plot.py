@@ -104,6 +104,14 @@ def test_silence_with_no_log_is_drawn(tmp_path, frames):
     assert "Nothing had to be solved" in (tmp_path / "plot.svg").read_text()
 
 
+def test_solves_of_one_step_get_no_empty_panels(tmp_path):
+    plot = DereverbPlot(RATE, RATE, "blind")
+    plot.add_log(SimpleNamespace(steps=log().steps[:1]))
+    plot.save(tmp_path / "plot.svg", "svg")
+    assert [axes.get_title() for axes in plot.figure.axes] == ["Before", "After", ""]
+    assert "Each solve took one step" in (tmp_path / "plot.svg").read_text()
+
+
 def test_without_matplotlib_the_extra_is_named_before_any_work(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(MissingExtraError, match=r"\[plot\]"):
