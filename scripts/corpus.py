@@ -50,6 +50,11 @@ class Corpus:
             clips.append(x / x.std())
         return np.concatenate(clips)[: round(seconds * rate)]
 
+    def clips(self, seconds: int) -> Iterator[np.ndarray]:
+        """The first `seconds` of each short clip, between two half seconds of silence."""
+        for path in sorted((self.folder / "speech").iterdir()):
+            yield np.pad(read(path, RATE)[: seconds * RATE, 0], RATE // 2)
+
     def rooms(self, count: int, rate: int = RATE, *, several: bool = False) -> Iterator[np.ndarray]:
         """So many RIRs, evenly spread, each with its direct sound 1 ms in. They have one channel, or `several`."""
         paths = [path for path in sorted((self.folder / "rir").iterdir()) if soundfile.info(path).channels > several]

@@ -157,8 +157,8 @@ def words_table(corpus: Corpus) -> None:
     from listeners import transcript, word_errors
 
     methods: dict[str, Method] = {"before": as_recorded, "`default`": epilog(), "`asr`": epilog(preset="asr")}
-    clips = (np.pad(read(path, RATE)[: 8 * RATE, 0], RATE // 2) for path in sorted(corpus.folder.glob("speech/*")))
-    cases = [corpus.case(x, rir, snr=25)._replace(rir=None) for x, rir in zip(clips, corpus.rooms(16), strict=False)]
+    pairs = zip(corpus.clips(8), corpus.rooms(16), strict=False)
+    cases = [corpus.case(x, rir, snr=25)._replace(rir=None) for x, rir in pairs]
     truths = [transcript(case.dry) for case in cases]
     errors = (word_errors(truths, [transcript(method(case)) for case in cases]) for method in methods.values())
     click.echo(f"\n| no RIR | cases | {' | '.join(methods)} |\n|---|{'--:|' * (len(methods) + 1)}")
