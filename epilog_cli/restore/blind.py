@@ -23,8 +23,12 @@ LEAST_FRAMES = 60  # that a prediction filter can be fitted to
 
 
 def blind_voice(
-    analysis: Analysis, segments: Sequence[Segment], solutions: Sequence[Solution], settings: Settings
-) -> tuple[np.ndarray, list[BlockLog]]:
+    analysis: Analysis,
+    segments: Sequence[Segment],
+    solutions: Sequence[Solution],
+    settings: Settings,
+    logs: list[BlockLog],
+) -> np.ndarray:
     """The voice's spectrogram in each channel. The `segments` are predicted, and the others only filtered.
 
     A guess at the voice weighs the errors of prediction. The first guess takes the `solutions`, where there are any.
@@ -47,7 +51,8 @@ def blind_voice(
     else:
         for z in (voice := candidate if steps else candidate.copy()):
             z[:] = bypassed(estimate.filtered(z), z, settings)
-    return voice, [logged(analysis, steps, settings)] * bool(steps)
+    logs += [logged(analysis, steps, settings)] * bool(steps)
+    return voice
 
 
 def predicted(

@@ -54,15 +54,19 @@ def channel_groups(source: Source) -> tuple[list[list[int]], list[int], bool]:
 
 
 def heard_outputs(y: np.ndarray, survey: Survey, group: Group) -> tuple[list[int], dict[int, Output]]:
-    """The channels of a `group` that hold sound in the block `y`, and the outputs that they feed, by number."""
+    """The channels of a `group` that hold sound in the block `y`, and the outputs that they feed.
+
+    An output's key is its row: the place of its first channel among those channels.
+    """
     sounding = live_channels(y)
     live = [channel for channel in group.channels if channel in sounding]
     if len(survey.outputs[0].channels) > 1:
         live = _without_dropouts(_levels(y, survey.rate), live)
     outputs = {}
-    for number, output in enumerate(survey.outputs):
+    for output in survey.outputs:
         if channels := [channel for channel in output.channels if channel in live]:
-            outputs[number] = Output(channels, [rir.within(live) for rir in output.rirs if channels[0] in rir.channels])
+            rirs = [rir.within(live) for rir in output.rirs if channels[0] in rir.channels]
+            outputs[live.index(channels[0])] = Output(output.number, channels, rirs)
     return live, outputs
 
 

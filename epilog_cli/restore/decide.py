@@ -20,18 +20,18 @@ CHANGE_SECONDS = 0.4  # a change of content needs this much certain evidence
 def decide(
     analysis: Analysis, trials: Mapping[int, list[Trial]], background: Background, *, forced: bool = False
 ) -> Decision:
-    """`trials` are those of each output. If the RIR is `forced`, the first is used everywhere."""
+    """`trials` are those of each output, by its row. If the RIR is `forced`, the first is used everywhere."""
     # A trial tells speech and background too, so the model runs only once where an RIR fits everything.
     tried = next((some[0].estimate for some in trials.values() if some), None)
     estimate = tried or analysis.estimate
     sounds = foreground(levels := levels_of(analysis.power, estimate), background)
-    segments = {output: matched_segments(analysis, some, sounds, forced=forced) for output, some in trials.items()}
-    gaps = {output: runs_of(~frames_of(some, len(analysis.power))) for output, some in segments.items()}
+    segments = {row: matched_segments(analysis, some, sounds, forced=forced) for row, some in trials.items()}
+    gaps = {row: runs_of(~frames_of(some, len(analysis.power))) for row, some in segments.items()}
     if tried and any(gaps.values()):
         estimate = analysis.estimate
         sounds = foreground(levels := levels_of(analysis.power, estimate), background)
-    for output, some in segments.items():
-        some += [segment for gap in gaps[output] for segment in _by_content(analysis, sounds, gap)]
+    for row, some in segments.items():
+        some += [segment for gap in gaps[row] for segment in _by_content(analysis, sounds, gap)]
         some.sort(key=lambda segment: segment.frames.start)
     return Decision(segments, estimate, levels, sounds, clean(levels, background))
 

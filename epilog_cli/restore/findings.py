@@ -7,21 +7,23 @@ import numpy as np
 from epilog_cli.dsp.runs import runs_of
 from epilog_cli.dsp.spectra import quantile
 from epilog_cli.report.findings import Content, Finding
-from epilog_cli.restore.records import Background, Decision, Segment
+from epilog_cli.restore.records import Background, Decision, Output, Segment
 from epilog_cli.restore.repair import Repaired
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.room.blind_decay import decay_seconds
 
 
-def findings_in(repaired: Repaired, decision: Decision, background: Background) -> list[Finding]:
+def findings_in(
+    repaired: Repaired, outputs: dict[int, Output], decision: Decision, background: Background
+) -> list[Finding]:
     levels, findings = decision.levels, []
     music = levels.music > 0.7 * levels.background + 1e-4 * levels.voice.mean()
-    for output, segments in decision.segments.items():
-        for segment in segments:
+    for row, output in outputs.items():
+        for segment in decision.segments[row]:
             frames, match = segment.frames, segment.match
             kept = segment.content == Content.NO_SPEECH and decision.foreground[frames].mean() > 0.5
             clean = segment.content != Content.REVERBERANT and decision.clean[frames].min() > 0.5
-            finding = measured(repaired, output, segment)._replace(
+            finding = measured(repaired, output.number, segment)._replace(
                 music=float(music[frames].mean()),
                 denoised=background.gain < 1 and not (kept or (clean and not repaired.hum_hz)),
             )

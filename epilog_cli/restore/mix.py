@@ -22,20 +22,14 @@ BED_SHARES = 0.25, 0.4  # the same over all bins and BED_SECONDS, since the mode
 
 
 def mix(
-    analysis: Analysis,
-    decision: Decision,
-    output: int,
-    background: Background,
-    heard: np.ndarray,
-    voice: np.ndarray,
-    *,
-    whole: bool,
+    analysis: Analysis, decision: Decision, row: int, background: Background, voice: np.ndarray, *, whole: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """An `output`'s spectrogram, from what was `heard` and its `voice`, and the background's gain in each frame.
+    """The output's spectrogram for a `row` of the analysis and its `voice`, and the background's gain in each frame.
 
     In a block that is the `whole` recording, deconvolved sound is brought to its level here. Else the survey did that.
     """
-    estimate, segments, recorded = decision.estimate, decision.segments[output], power(heard)
+    estimate, segments, heard = decision.estimate, decision.segments[row], analysis.z[row]
+    recorded = power(heard)
     other = frames_of([one for one in segments if one.content == Content.NO_SPEECH and not one.match], len(heard))
     solved = frames_of([one for one in segments if one.content == Content.NO_SPEECH and one.match], len(heard))
     dry = frames_of([one for one in segments if one.content != Content.REVERBERANT and not one.match], len(heard))

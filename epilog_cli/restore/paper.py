@@ -31,7 +31,7 @@ def paper_survey(source: Source, rooms: Sequence[Room], settings: Settings) -> S
     if may_merge(rooms, settings):
         layout = [live_channels(source.read(0, source.frames).T) or [0]]
     overview = Overview(layout, [RirFile(rooms[0].name, rooms[0].channels)])
-    return Survey(source.rate, source.frames, [Output(channels) for channels in layout], [], overview)
+    return Survey(source.rate, source.frames, [Output(*one) for one in enumerate(layout)], [], overview)
 
 
 def restore_as_published(
@@ -45,7 +45,7 @@ def restore_as_published(
     def on_step(index: int, step: Step) -> None:
         progress((index + step.iteration / settings.iterations) / len(survey.outputs))
 
-    for index, (channels, _) in enumerate(survey.outputs):
+    for index, channels, _ in survey.outputs:
         if channels[0] in live and rir[channels].any():
             solution = solve_paper(y[channels], rir[channels], settings, partial(on_step, index), log=log)
             gain = math.sqrt(energy(block.samples[index]) / (energy(solution.x) + 1e-300))

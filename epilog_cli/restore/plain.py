@@ -16,10 +16,12 @@ from epilog_cli.report.findings import Content, Finding
 from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.analyse import Analysis, imprints_of, inverse_filtered
 from epilog_cli.restore.blind import LEAST_FRAMES, bypassed, logged, predicted, refitted, with_treble
-from epilog_cli.restore.block import Prepared, prepare
+from epilog_cli.restore.block import seeks_echoes
+from epilog_cli.restore.channels import heard_outputs
 from epilog_cli.restore.findings import measured, with_rir
 from epilog_cli.restore.match import CHANGE_SECONDS, FIT_BY_IMPRINT, misfit_of
 from epilog_cli.restore.records import Block, Segment, Survey, frames_of
+from epilog_cli.restore.repair import Repaired, repair
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.restore.separate import solved
 from epilog_cli.room.blind_decay import decay_ratio, held_notes, stops_short, tail_gain
@@ -48,33 +50,34 @@ class _Part(NamedTuple):
 def restore_plainly(recorded: Scaled, survey: Survey, settings: Settings, *, only_decide: bool) -> Block:
     block, gain = Block(recorded.samples[survey.references]), 10 ** (-settings.denoise / 20)
     for group in survey.groups:
-        if not (prepared := prepare(recorded, survey, group, settings, _speech)):
+        channels, outputs = heard_outputs(recorded.samples, survey, group)
+        if not outputs:
             continue
-        analysis, whole = prepared.repaired.analysis, recorded.samples.shape[1] == survey.samples
-        parts = {number: _parts(analysis, output.rirs, settings) for number, output in prepared.outputs.items()}
-        block.findings += [_finding(prepared, output, part, gain) for output in parts for part in parts[output]]
+        repaired = repair(recorded.samples, channels, survey.rate, _speech, echoes=seeks_echoes(outputs, settings))
+        analysis, whole = repaired.analysis, recorded.samples.shape[1] == survey.samples
+        parts = {row: _parts(analysis, output.rirs, settings) for row, output in outputs.items()}
+        block.findings += [_finding(repaired, outputs[row].number, part, gain) for row in parts for part in parts[row]]
         if only_decide:
             continue
         blind = [part.segment for some in parts.values() for part in some if part.needs_prediction]
         voices = _blind_voice(analysis, blind, settings, block.logs)
-        for output in parts:
-            heard, voice = analysis.z[prepared.row(output)], voices[prepared.row(output)]
+        for row, output in outputs.items():
+            heard = analysis.z[row]
             mixed, noise = heard.copy(), gain * _noise_gain(power(heard))
-            for segment, rir, imprint in (part for part in parts[output] if part.rir or part.needs_prediction):
-                frames, dry = segment.frames, voice[segment.frames]
+            for segment, rir, imprint in (part for part in parts[row] if part.rir or part.needs_prediction):
+                frames, dry = segment.frames, voices[row, segment.frames]
                 if rir:
                     misfit = misfit_of(np.full(analysis.frame.bins, np.interp(imprint, *FIT_BY_IMPRINT)))
-                    dry, logs = solved(analysis, segment, rir, misfit, settings)
-                    block.logs += logs
+                    dry = solved(analysis, segment, rir, misfit, settings, block.logs)
                 if whole or not rir:  # in a longer recording, the survey has set the RIR's level
                     dry = dry * math.sqrt((energy(heard[frames, VOICE]) + 1e-30) / (energy(dry[:, VOICE]) + 1e-30))
                 mixed[frames] = plus_in_power(dry, heard[frames], noise[frames])
-            block.samples[output] = prepared.synthesised(output, mixed, np.full(len(heard), gain))
+            block.samples[output.number] = repaired.synthesised(row, mixed, np.full(len(heard), gain))
     return block
 
 
-def _finding(prepared: Prepared, output: int, part: _Part, gain: float) -> Finding:
-    finding = measured(prepared.repaired, output, part.segment)
+def _finding(repaired: Repaired, output: int, part: _Part, gain: float) -> Finding:
+    finding = measured(repaired, output, part.segment)
     finding = finding._replace(denoised=gain < 1 and bool(part.rir or finding.hum_hz), predicted=part.needs_prediction)
     return with_rir(finding, part.rir, np.ones(2, bool)) if part.rir else finding
 

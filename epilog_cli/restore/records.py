@@ -20,8 +20,9 @@ Progress = Callable[[float], None]  # is told the share of the work that is done
 
 
 class Output(NamedTuple):
-    """One output channel: the recorded `channels` that feed it, and its `rirs`. It keeps the first one's timing."""
+    """An output channel: the recorded `channels` that feed it, and its `rirs`. It keeps the first one's timing."""
 
+    number: int
     channels: list[int]
     rirs: Sequence[Rir] = ()
 
@@ -138,7 +139,7 @@ class Levels(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """The `segments` of each output, the `estimate` of the background, its `levels`, and two weights by frame.
+    """The `segments` by row of the analysis, the `estimate` of the background, its `levels`, and two weights by frame.
 
     `foreground` is 1 in a jingle or applause, and `clean` is 1 where the background is too faint to hear.
     """

@@ -31,6 +31,14 @@ class Repaired(NamedTuple):
     hum_hz: tuple[float, ...] = ()
     echo: float | None = None
 
+    def synthesised(self, row: int, z: np.ndarray, background_gain: np.ndarray) -> np.ndarray:
+        """The samples of a `row`'s new spectrogram `z`, with its events, and its hum at the background's gain."""
+        frame, hum = self.analysis.frame, self.hum[row]
+        samples = frame.synthesise(z, len(hum)) + self.events[row]
+        if self.hum_hz:
+            samples += hum * np.interp(np.arange(len(hum)) / frame.hop, range(len(z)), background_gain)
+        return samples
+
 
 def speech_by_model(analysis: Analysis) -> np.ndarray:
     return analysis.estimate.speech

@@ -20,34 +20,27 @@ CROSSOVER_BINS, COLOUR_BINS = 3, 9  # over which the two paths are crossfaded, a
 NOISE_DOUBT = 3  # the background may have this many times its estimated power
 
 
-def separate(
-    analysis: Analysis, decision: Decision, rows: dict[int, int], settings: Settings
-) -> tuple[dict[int, np.ndarray], list[BlockLog]]:
-    """The voice's spectrogram in each output, whose first channel is in one of the `rows` of the analysis."""
-    logs, solutions = list[BlockLog](), list[Solution]()
-    for output, segments in decision.segments.items():
-        for segment in segments:
-            if segment.match:
-                source, more = _deconvolved(analysis, segment, segment.match, settings)
-                solutions.append(Solution(rows[output], segment, segment.match, source))
-                logs += more
-
-    segments = [segment for some in decision.segments.values() for segment in some]
-    if any(segment.needs_prediction or not segment.match for segment in segments):
-        voices, more = blind_voice(analysis, [one for one in segments if one.needs_prediction], solutions, settings)
-        logs += more
+def separate(analysis: Analysis, decision: Decision, settings: Settings, logs: list[BlockLog]) -> np.ndarray:
+    """The voice's spectrogram in each row of the analysis that has segments. Each solve is added to the `logs`."""
+    segments = [(row, segment) for row, some in decision.segments.items() for segment in some]
+    solutions = [
+        Solution(row, segment, segment.match, _deconvolved(analysis, segment, segment.match, settings, logs))
+        for row, segment in segments
+        if segment.match
+    ]
+    if any(segment.needs_prediction or not segment.match for _, segment in segments):
+        voices = blind_voice(analysis, [one for _, one in segments if one.needs_prediction], solutions, settings, logs)
     else:
         voices = analysis.z.copy()
 
-    for output, row in rows.items():
-        for segment in decision.segments[output]:
-            if not segment.match and segment.content != Content.REVERBERANT:
-                frames, background = segment.frames, decision.estimate.background[segment.frames]
-                voices[row, frames] = _only_denoised(voices[row, frames], analysis.z[row, frames], background)
+    for row, (frames, content, _, match) in segments:
+        if not match and content != Content.REVERBERANT:
+            background = decision.estimate.background[frames]
+            voices[row, frames] = _only_denoised(voices[row, frames], analysis.z[row, frames], background)
     for row, segment, match, source in solutions:
         other = voices if segment.needs_prediction else analysis.z
         voices[row, segment.frames] = _blended(source, other[row, segment.frames], match.weight)
-    return {output: voices[row] for output, row in rows.items()}, logs
+    return voices
 
 
 def solved(
@@ -56,8 +49,9 @@ def solved(
     rir: Rir,
     misfit: np.ndarray,
     settings: Settings,
+    logs: list[BlockLog],
     gain: np.ndarray | None = None,
-) -> tuple[np.ndarray, list[BlockLog]]:
+) -> np.ndarray:
     """The source's spectrogram in a `segment`, solved as a cut-out so that nothing outside can ring into it.
 
     The model's `gain` for the RIR's inverse gives the solver a better start.
@@ -72,23 +66,23 @@ def solved(
     guide = None if gain is None else Guide(np.pad(gain, ((skipped, 0), (0, 0)), "edge"), frame)
     y /= level
     source, histories = deconvolve(y, rir.response, misfit, settings, known_noise=noise, music=music, guide=guide)
-    z = frame.analyse(source * (level * rir.response.polarity))[skipped:][: frames.stop - frames.start]
-    return z, [BlockLog.of(rir.channels, stage, *history) for stage, history in histories.items()]
+    logs += [BlockLog.of(rir.channels, stage, *history) for stage, history in histories.items()]
+    return frame.analyse(source * (level * rir.response.polarity))[skipped:][: frames.stop - frames.start]
 
 
 def _deconvolved(
-    analysis: Analysis, segment: Segment, match: Match, settings: Settings
-) -> tuple[np.ndarray, list[BlockLog]]:
+    analysis: Analysis, segment: Segment, match: Match, settings: Settings, logs: list[BlockLog]
+) -> np.ndarray:
     """The solution for a segment. Noise that changes passes the solver, so bins with more of it than voice fall."""
     trial, frames, rir = match.trial, segment.frames, match.trial.rir
     if segment.content == Content.NO_SPEECH:
-        return solved(analysis, segment, rir, match.misfit, settings)
+        return solved(analysis, segment, rir, match.misfit, settings, logs)
     heard, low = power(analysis.z[analysis.channels.index(rir.channels[0]), frames]), trial.power.shape[1]
     gain = trial.estimate.voice[frames, :low]
-    z, logs = solved(analysis, segment, rir, match.misfit, settings, gain if len(rir.channels) == 1 else None)
+    z = solved(analysis, segment, rir, match.misfit, settings, logs, gain if len(rir.channels) == 1 else None)
     noise = heard * trial.estimate.background[frames] ** 2
     voice = np.hstack([trial.power[frames] * gain**2, (heard - noise)[:, low:]])  # a trial has no treble
-    return bypassed(z * np.sqrt(np.minimum(2 * voice / (voice + noise + 1e-30), 1)), z, settings), logs
+    return bypassed(z * np.sqrt(np.minimum(2 * voice / (voice + noise + 1e-30), 1)), z, settings)
 
 
 def _only_denoised(voice: np.ndarray, heard: np.ndarray, background: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ def make_survey(source: Source, rooms: Sequence[Room], settings: Settings, progr
     if source.frames < SHORTEST_SECONDS * source.rate or source.rate < LOWEST_RATE:
         layout = [[0]] if may_merge(rooms, settings) else each
         overview = Overview(layout, [RirFile(room.name, room.channels) for room in rooms], too_short=True)
-        return Survey(source.rate, source.frames, [Output(one) for one in layout], [], overview)
+        return Survey(source.rate, source.frames, [Output(*one) for one in enumerate(layout)], [], overview)
 
     files = [RirFile(room.name, room.channels, room.mistake if settings.trust == "auto" else None) for room in rooms]
     if [file.mistake for file in files if file.mistake] == [Mistake.SPEECH] and _is_rir(source):
@@ -65,11 +65,11 @@ def _with_given_rirs(
         spectra: dict[int, FineSpectrum] = {}
         for fitter in unsure:
             fitter.examine(excerpt.samples, spectra)
-    outputs = []
+    outputs = list[Output]()
     for numbers, row in zip(layout, fitters, strict=True):
         matched = {channel for fitter in row for channel in fitter.matched_channels if settings.trust == "auto"}
         kept = sorted(matched or {channel for fitter in row for channel in fitter.rows}) or numbers
-        outputs.append(Output(kept, [rir for fitter in row if (rir := fitter.fitted(kept))]))
+        outputs.append(Output(len(outputs), kept, [rir for fitter in row if (rir := fitter.fitted(kept))]))
     return outputs
 
 
@@ -89,9 +89,9 @@ def _with_backgrounds_and_seats(source: Source, survey: Survey, settings: Settin
         ]
         for rirs in learn.learn_seats(pieces, group.channels, seats + 1):
             seats += 1
-            for number, output in enumerate(outputs):
+            for output in outputs:
                 own = [learn.at_rate(rir, source.rate) for rir in rirs if rir.channels == output.channels[:1]]
-                outputs[number] = output._replace(rirs=[*output.rirs, *own])
+                outputs[output.number] = output._replace(rirs=[*output.rirs, *own])
         progress((index + 1) / len(survey.groups))
     overview = survey.overview._replace(keeps_music=any(group.background.keeps_music for group in groups))
     return survey._replace(outputs=outputs, groups=groups, overview=overview)
@@ -115,4 +115,4 @@ def _examined(
 ) -> Iterator[tuple[float, Analysis, Decision]]:
     for excerpt in excerpts(source, count, seconds):
         if examined := examine(excerpt, survey, group, settings):
-            yield excerpt.scale, examined[0].repaired.analysis, examined[1]
+            yield excerpt.scale, examined[0].analysis, examined[2]
