@@ -61,7 +61,6 @@ def foreground(levels: Levels, background: Background) -> np.ndarray:
     """A weight for each frame: 1 in a sound that is no speech, but is about as loud and stands out of the floor."""
     voice, floor = (background.voice, background.floor) if background.voice else _voice_and_floor(levels)
     level, music = (uniform_filter1d(part, 9).clip(0) for part in (levels.background, levels.music))
-    held = maximum_filter1d(level, PER_SECOND // 2 | 1, origin=PER_SECOND // 4 - 3)  # a short rest does not end a sound
     spoken = minimum_filter1d(levels.speech, PER_SECOND) > 0.8
     lasting = grey_opening(uniform_filter1d(level, PER_SECOND // 2), LASTING_SECONDS * PER_SECOND)
     behind_speech = maximum_filter1d(lasting * spoken, 2 * FLOOR_SECONDS * PER_SECOND + 1)
@@ -71,7 +70,7 @@ def foreground(levels: Levels, background: Background) -> np.ndarray:
     loud = (level > least) & ((uniform_filter1d(levels.speech, 25) < 0.5) | (level > voice / 2))
     near = maximum_filter1d(loud, 2 * round(EDGE_SECONDS * PER_SECOND) + 1)
     kept = np.zeros(len(level), np.float32)
-    for frames in runs_of(near & (held > _power(EDGE_DB) * floors)):
+    for frames in runs_of(near & (level > _power(EDGE_DB) * floors)):
         kept[frames] = loud[frames].sum() >= WORD_FRAMES
     return uniform_filter1d(kept, 7).clip(0, 1)
 

@@ -6,13 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from epilog_cli.dsp.energy import energy, power
-from epilog_cli.model.features import BINS
 from epilog_cli.model.frames import Candidate
-from epilog_cli.model.network import Estimate
-from epilog_cli.report.findings import Origin
 from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.analyse import Analysis, Narrowband
-from epilog_cli.restore.records import Segment, Solution, frames_of
+from epilog_cli.restore.records import Segment, frames_of
 from epilog_cli.room.predict import predict, prediction_frame
 from epilog_cli.room.refit import refit
 from epilog_cli.settings.schema import Settings
@@ -23,31 +20,22 @@ LEAST_FRAMES = 60  # that a prediction filter can be fitted to
 
 
 def blind_voice(
-    analysis: Analysis,
-    segments: Sequence[Segment],
-    solutions: Sequence[Solution],
-    settings: Settings,
-    logs: list[BlockLog],
+    analysis: Analysis, segments: Sequence[Segment], settings: Settings, logs: list[BlockLog]
 ) -> np.ndarray:
-    """The voice's spectrogram in each channel. The `segments` are predicted, and the others only filtered.
-
-    A guess at the voice weighs the errors of prediction. The first guess takes the `solutions`, where there are any.
-    """
-    narrow, spans = analysis.narrow, _sharing_a_filter(segments, len(analysis.power))
+    """The voice's spectrogram in each channel. The `segments` are predicted, and the others only filtered."""
+    narrow, chosen, estimate = analysis.narrow, predicted_frames(segments, len(analysis.power)), analysis.estimate
     early, candidate, low, steps = narrow.samples, analysis.z, slice(narrow.frame.bins), list[Step]()
-    estimate: Estimate | None = None
-    for number in range(1, min(settings.predictions, settings.iterations) + 1 if spans else 0):
-        guess = candidate[..., low] * estimate.voice[:, low] if estimate else _first_guess(analysis, solutions)
+    for number in range(1, min(settings.predictions, settings.iterations) + 1 if chosen.any() else 0):
+        guess = candidate[..., low] * estimate.voice[:, low]  # it weighs the errors of prediction
         samples = narrow.frame.synthesise(guess * analysis.gains, early.shape[1])
         variance = power(prediction_frame(narrow.frame).analyse(samples)).mean(axis=0)
-        early, step = predicted(analysis, early, variance, spans, number)
+        early, step = predicted(analysis, early, variance, chosen, number)
         candidate = with_treble(narrow, early, analysis.z)
         estimate = analysis.estimator(Candidate.PREDICTION, candidate[..., low] * analysis.gains)
         steps.append(step)
-    estimate = estimate or analysis.estimate
-    if settings.refit and spans:
+    if settings.refit and chosen.any():
         masked = bypassed(candidate * estimate.voice, candidate, settings)
-        voice = refitted(narrow, early, masked, spans, settings.refit)
+        voice = refitted(narrow, early, masked, chosen, settings.refit)
     else:
         for z in (voice := candidate if steps else candidate.copy()):
             z[:] = bypassed(estimate.filtered(z), z, settings)
@@ -55,10 +43,16 @@ def blind_voice(
     return voice
 
 
+def predicted_frames(segments: Sequence[Segment], frames: int) -> np.ndarray:
+    """Which of prediction's frames lie in the `segments`, if enough do. There is one more at each end."""
+    inside = np.pad(frames_of(segments, frames), 1, "edge")
+    return inside & (inside.sum() >= min(LEAST_FRAMES, frames))
+
+
 def predicted(
-    analysis: Analysis, last: np.ndarray, variance: np.ndarray, spans: Sequence[np.ndarray], number: int
+    analysis: Analysis, last: np.ndarray, variance: np.ndarray, chosen: np.ndarray, number: int
 ) -> tuple[np.ndarray, Step]:
-    """The narrowband samples less what their past predicts in each of the `spans`, and the log of this round.
+    """The narrowband samples less what their past predicts in the `chosen` frames, and the log of this round.
 
     `variance` is the dry voice's in prediction's frames, and `last` is the result of the round before.
     """
@@ -66,9 +60,8 @@ def predicted(
     early, ridge, coupling = np.empty_like(last), 0.0, 0.0
     for rows in np.array_split(np.arange(len(early)), -(-len(early) // MOST_CHANNELS)):
         z = frame.analyse(analysis.narrow.samples[rows] * gains[rows])
-        for span in spans:
-            result = predict(z[:, span], variance[span])
-            z[:, span], ridge, coupling = result.early, ridge + result.ridge, coupling + result.coupling
+        result = predict(z[:, chosen], variance[chosen])
+        z[:, chosen], ridge, coupling = result.early, ridge + result.ridge, coupling + result.coupling
         early[rows] = frame.synthesise(z, early.shape[1]) / gains[rows]
     return early, Step(number, ridge + coupling, ridge, coupling, 0.0, math.sqrt(energy(early - last)))
 
@@ -78,16 +71,13 @@ def logged(analysis: Analysis, steps: list[Step], settings: Settings) -> BlockLo
     return BlockLog.of(analysis.channels, "predict", steps, "complete" if complete else "iterations")
 
 
-def refitted(
-    narrow: Narrowband, early: np.ndarray, voice: np.ndarray, spans: Sequence[np.ndarray], rounds: int
-) -> np.ndarray:
-    """The `voice`'s spectrograms, refitted in the `spans` to explain the recording through a room."""
+def refitted(narrow: Narrowband, early: np.ndarray, voice: np.ndarray, chosen: np.ndarray, rounds: int) -> np.ndarray:
+    """The `voice`'s spectrograms, refitted in the `chosen` frames to explain the recording through a room."""
     wet = early if len(early) > 1 else narrow.samples  # several microphones keep what prediction gained from them
     frame, count = prediction_frame(narrow.frame), wet.shape[1]
     guesses = frame.analyse(narrow.frame.synthesise(voice[..., : narrow.frame.bins].copy(), count))
     for y, guess in zip(frame.analyse(wet), guesses, strict=True):
-        for span in spans:
-            guess[span] = refit(y[span], guess[span], rounds)
+        guess[chosen] = refit(y[chosen], guess[chosen], rounds)
     return with_treble(narrow, frame.synthesise(guesses, count), voice)
 
 
@@ -99,23 +89,3 @@ def with_treble(narrow: Narrowband, samples: np.ndarray, z: np.ndarray) -> np.nd
 def bypassed(masked: np.ndarray, unmasked: np.ndarray, settings: Settings) -> np.ndarray:
     """`masked`, with the share of the `unmasked` sound that the setting `bypass` lets through."""
     return masked + settings.bypass * (unmasked - masked) if settings.bypass else masked
-
-
-def _first_guess(analysis: Analysis, solutions: Sequence[Solution]) -> np.ndarray:
-    """The voice's narrowband spectrograms. Where the `solutions` cover them, one pass of the model is saved."""
-    low = slice(analysis.narrow.frame.bins)
-    guess, unsolved = analysis.z[..., low].copy(), np.ones(analysis.z[..., low].shape, bool)
-    for row, (frames, *_), match, z in solutions:
-        np.copyto(guess[row, frames], z[:, low] * np.sqrt(match.trial.colour[low]), where=match.weight[low] > 0)
-        unsolved[row, frames] = match.weight[low] == 0
-    return guess * np.where(unsolved, analysis.estimate.voice[:, low], 1) if unsolved[..., :BINS].any() else guess
-
-
-def _sharing_a_filter(segments: Sequence[Segment], frames: int) -> list[np.ndarray]:
-    """The sets of prediction's frames that share a filter: one for each RIR, and one for the rest."""
-    seats: dict[Origin | None, list[Segment]] = {}
-    for segment in segments:
-        seats.setdefault(segment.match.trial.rir.origin if segment.match else None, []).append(segment)
-    # Prediction's frames are longer, so there is one more at each end.
-    sets = [np.flatnonzero(np.pad(frames_of(some, frames), 1, "edge")) for some in seats.values()]
-    return [chosen for chosen in sets if len(chosen) >= min(LEAST_FRAMES, frames)]

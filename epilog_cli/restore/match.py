@@ -32,7 +32,6 @@ WIDE_STOPBAND = 0.15  # an RIR that is empty in this share of the bins is band-l
 # From the fit, which is the clarity in dB after the RIR's inverse.
 FITS_DB, WEIGHTS = (-8, 0, 8, 14), (0.35, 0.5, 0.6, 1)  # the deconvolution's weight at each fit
 MISFIT = 0.4, 0.01, 5e-5  # the misfit, as a polynomial in the share of the power that the inverse leaves as room
-FIT_BY_IMPRINT = (0.2, 0.65), (3, 18)  # for music, which the model cannot judge
 NOISE_STEP_DB, NOISE_STEP_SECONDS = 8, 2  # a segment is split where its noise changes by this much for this long
 
 
@@ -45,12 +44,10 @@ def matched_segments(analysis: Analysis, trials: list[Trial], foreground: np.nda
     everywhere = [(slice(0, len(speech)), trials[0], np.ones(analysis.frame.bins, bool))]
     for frames, trial, used in everywhere if forced else _fitting_runs(analysis, trials, speech, music):
         if music[frames].sum() > speech[frames].sum():
-            fit = np.interp(trial.imprint[frames].mean(axis=0), *FIT_BY_IMPRINT)
-            segments.append(_segment(analysis, trial, frames, used, Content.NO_SPEECH, fit))
-            continue
-        for part in _steady_parts(analysis.power, trial.estimate.background, frames):
-            fit = np.average(trial.estimate.fit[part], 0, trial.estimate.speech[part] ** 2 + 1e-3)
-            segments.append(_segment(analysis, trial, part, used, Content.REVERBERANT, fit))
+            segments.append(_segment(analysis, trial, frames, used, Content.NO_SPEECH))
+        else:
+            parts = _steady_parts(analysis.power, trial.estimate.background, frames)
+            segments += [_segment(analysis, trial, part, used, Content.REVERBERANT) for part in parts]
     return segments
 
 
@@ -131,11 +128,9 @@ def _used_bins(
     return used
 
 
-def _segment(
-    analysis: Analysis, trial: Trial, frames: slice, used: np.ndarray, content: Content, fit: np.ndarray
-) -> Segment:
-    """The segment with each bin's weight and misfit, from each band's `fit` and the most that the RIR is trusted."""
-    limit = trial.rir.weights
+def _segment(analysis: Analysis, trial: Trial, frames: slice, used: np.ndarray, content: Content) -> Segment:
+    """The segment with each bin's weight and misfit, from each band's fit and the most that the RIR is trusted."""
+    fit, limit = np.average(trial.estimate.fit[frames], 0, trial.estimate.speech[frames] ** 2 + 1e-3), trial.rir.weights
     fit = np.where(limit < 1, np.minimum(fit, np.interp(limit, WEIGHTS, FITS_DB)), fit)
     frequencies, centres = np.linspace(0, analysis.rate / 2, len(used)), np.convolve(BAND_EDGES, (0.5, 0.5), "valid")
     by_bin, weight = np.interp(frequencies, centres, fit), used.astype(np.float32)

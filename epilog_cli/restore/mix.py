@@ -12,8 +12,8 @@ from epilog_cli.restore.analyse import Analysis
 from epilog_cli.restore.background import levels_of, smoothed
 from epilog_cli.restore.records import Background, Decision, Levels, Segment, frames_of
 
-GAIN_RANGE = 0.25, 6.0  # of the voice
-PAUSE_WEIGHT = 0.02  # how strongly a pause pulls that gain to 1, where speech counts 1
+PAUSE_WEIGHT = 0.02  # how strongly a pause pulls the voice's gain to 1, where speech counts 1
+OUTLIER = 4  # a sound with this many times the power of loud speech, such as a chime, does not set that gain
 STEADY_SHARES = 0.3, 0.6  # of a bin's power: the range over which it comes to count as steady noise and not as music
 BED_SECONDS, BED_BINS = 5, 5  # how far in time and frequency a note sets the level of a bed
 BED_MARGIN = 2.5  # the factor on that power, as the model misses a part of each note
@@ -63,9 +63,11 @@ def _voice_gain(recorded: Levels, separated: np.ndarray, segments: list[Segment]
     gain = np.where(follows, np.sqrt(wanted / found), 1).astype(np.float32)
     for frames, content, *_ in (one for one in segments if whole and one.match and not one.needs_prediction):
         wanted = (total if content == Content.NO_SPEECH else before)[frames]
-        counted = total[frames] - wanted <= total[frames].mean()  # a loud sound that is not the voice sets nothing
+        level = uniform_filter1d(np.maximum(total, after)[frames], PER_SECOND // 3)
+        usual = np.quantile(level, 0.8, weights=recorded.speech[frames] + 1e-3, method="inverted_cdf")
+        counted = level <= OUTLIER * usual
         gain[frames] = np.sqrt((wanted @ counted + 1e-30) / (after[frames] @ counted + 1e-30))
-    return gain.clip(*GAIN_RANGE)
+    return gain
 
 
 def _over_seconds(values: np.ndarray) -> np.ndarray:

@@ -15,12 +15,12 @@ from epilog_cli.model.frames import BAND_WEIGHTS, CLARITY_DB, PER_SECOND, VOICE,
 from epilog_cli.report.findings import Content, Finding
 from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.analyse import Analysis, imprints_of, inverse_filtered
-from epilog_cli.restore.blind import LEAST_FRAMES, bypassed, logged, predicted, refitted, with_treble
+from epilog_cli.restore.blind import bypassed, logged, predicted, predicted_frames, refitted, with_treble
 from epilog_cli.restore.block import seeks_echoes
 from epilog_cli.restore.channels import heard_outputs
 from epilog_cli.restore.findings import measured, with_rir
-from epilog_cli.restore.match import CHANGE_SECONDS, FIT_BY_IMPRINT, misfit_of
-from epilog_cli.restore.records import Block, Segment, Survey, frames_of
+from epilog_cli.restore.match import CHANGE_SECONDS, misfit_of
+from epilog_cli.restore.records import Block, Segment, Survey
 from epilog_cli.restore.repair import Repaired, repair
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.restore.separate import solved
@@ -32,6 +32,7 @@ from epilog_cli.solver.descent import SigmaBlock
 
 ROUNDS = 4  # of prediction
 SPARSE_CEPSTRUM = LogMagnitude(DCT(), L1Norm(free_dc=True), gamma=0.8, epsilon=0.01)  # it gives the voice's variance
+FIT_BY_IMPRINT = (0.2, 0.65), (3, 18)  # the depth of an RIR's imprint, and the fit in dB that it stands for
 LEAST_EVIDENCE = 0.06  # for an RIR: the depth of its imprint, plus the sparsity in nats that its inverse gains
 
 
@@ -116,23 +117,22 @@ def _parts(analysis: Analysis, rirs: Sequence[Rir], settings: Settings) -> list[
 
 def _blind_voice(analysis: Analysis, segments: list[Segment], settings: Settings, logs: list[BlockLog]) -> np.ndarray:
     """The spectrograms after prediction in the `segments` and a gain against the late tail. It adds to the `logs`."""
-    narrow, inside = analysis.narrow, frames_of(segments, len(analysis.power))
-    frame = prediction_frame(narrow.frame)
-    if inside.sum() < min(LEAST_FRAMES, len(inside)):
+    narrow, chosen = analysis.narrow, predicted_frames(segments, len(analysis.power))
+    if not chosen.any():
         return analysis.z
-    early, steps, spans = narrow.samples, [], [np.flatnonzero(np.pad(inside, 1, "edge"))]
+    frame, early, steps = prediction_frame(narrow.frame), narrow.samples, []
     heard = power(frame.analyse(early * analysis.gains[:, 0])).mean(axis=0)
-    level = smooth(heard[spans[0]].mean(axis=0), 9)
+    level = smooth(heard[chosen].mean(axis=0), 9)
     level = (level + 1e-9 * level.mean() + 1e-30).astype(np.float32)
     sigma = SigmaBlock(SPARSE_CEPSTRUM, np.sqrt(heard / level))
     sigma.descend(np.sqrt(heard / level), rounds=1)
     for number in range(1, min(ROUNDS, settings.iterations) + 1):
         sigma.descend(np.sqrt(power(frame.analyse(early * analysis.gains[:, 0])).mean(axis=0) / level))
-        early, step = predicted(analysis, early, np.exp(2 * sigma.sigma) * level, spans, number)
+        early, step = predicted(analysis, early, np.exp(2 * sigma.sigma) * level, chosen, number)
         steps.append(step)
     logs.append(logged(analysis, steps, settings))
     z = with_treble(narrow, early, analysis.z)
-    gain = tail_gain(power(z * analysis.gains).mean(axis=0), decay_ratio(analysis.power[inside]))
+    gain = tail_gain(power(z * analysis.gains).mean(axis=0), decay_ratio(analysis.power[chosen[1:-1]]))
     gain[:, narrow.bins :] **= 2  # prediction leaves the treble its whole tail
     voice = bypassed(z * gain, z, settings)
-    return refitted(narrow, early, voice, spans, settings.refit) if settings.refit else voice
+    return refitted(narrow, early, voice, chosen, settings.refit) if settings.refit else voice

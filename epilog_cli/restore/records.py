@@ -109,15 +109,6 @@ class Segment(NamedTuple):
         return self.content == Content.REVERBERANT and not (self.match and self.match.weight.min() == 1)
 
 
-class Solution(NamedTuple):
-    """The spectrogram `z` that deconvolution gives for a `segment` with its `match`, in a `row` of the analysis."""
-
-    row: int
-    segment: Segment
-    match: Match
-    z: np.ndarray
-
-
 def frames_of(segments: Sequence[Segment], frames: int) -> np.ndarray:
     """For each of a block's `frames`, whether it lies in one of the `segments`."""
     inside = np.zeros(frames, bool)

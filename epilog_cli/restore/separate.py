@@ -12,7 +12,7 @@ from epilog_cli.report.findings import Content
 from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.analyse import Analysis
 from epilog_cli.restore.blind import blind_voice, bypassed
-from epilog_cli.restore.records import Decision, Match, Segment, Solution
+from epilog_cli.restore.records import Decision, Match, Segment
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.settings.schema import Settings
 
@@ -23,23 +23,17 @@ NOISE_DOUBT = 3  # the background may have this many times its estimated power
 def separate(analysis: Analysis, decision: Decision, settings: Settings, logs: list[BlockLog]) -> np.ndarray:
     """The voice's spectrogram in each row of the analysis that has segments. Each solve is added to the `logs`."""
     segments = [(row, segment) for row, some in decision.segments.items() for segment in some]
-    solutions = [
-        Solution(row, segment, segment.match, _deconvolved(analysis, segment, segment.match, settings, logs))
-        for row, segment in segments
-        if segment.match
-    ]
     if any(segment.needs_prediction or not segment.match for _, segment in segments):
-        voices = blind_voice(analysis, [one for _, one in segments if one.needs_prediction], solutions, settings, logs)
+        voices = blind_voice(analysis, [one for _, one in segments if one.needs_prediction], settings, logs)
     else:
         voices = analysis.z.copy()
-
-    for row, (frames, content, _, match) in segments:
-        if not match and content != Content.REVERBERANT:
-            background = decision.estimate.background[frames]
-            voices[row, frames] = _only_denoised(voices[row, frames], analysis.z[row, frames], background)
-    for row, segment, match, source in solutions:
-        other = voices if segment.needs_prediction else analysis.z
-        voices[row, segment.frames] = _blended(source, other[row, segment.frames], match.weight)
+    for row, segment in segments:
+        voice, heard = voices[row, segment.frames], analysis.z[row, segment.frames]
+        if match := segment.match:
+            source = _deconvolved(analysis, segment, match, settings, logs)
+            voice[:] = _blended(source, voice if segment.needs_prediction else heard, match.weight)
+        elif segment.content != Content.REVERBERANT:
+            voice[:] = _only_denoised(voice, heard, decision.estimate.background[segment.frames])
     return voices
 
 

@@ -154,6 +154,14 @@ def test_a_loud_fan_that_runs_on_under_the_speech_is_no_foreground_in_the_pauses
     assert kept(13.2, 14.8).max() == 1
 
 
+def test_a_slammed_door_does_not_keep_the_faint_noise_that_follows_it():
+    second = np.arange(1250) / 62.5
+    noise = np.select([second < 5, second < 5.5], [1e-4, 1], 1e-3)
+    kept = foreground(Levels(0 * noise, noise, 0 * noise, 0 * noise), Background(voice=1, floor=1e-4))
+    assert kept[(second > 5.1) & (second < 5.4)].min() == 1
+    assert kept[second > 8].max() == 0
+
+
 def test_speech_that_the_first_excerpts_miss_still_sets_the_background():
     wet = at(np.resize(FAN, 70 * WIDE), -20)
     wet[round(6.5 * WIDE) : round(11.5 * WIDE)] += part(TALK, 3, 8)

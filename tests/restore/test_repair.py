@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from scenes import WIDE, decibels, record, room, si_snr, speech
+from corpus import Case
+from scenes import WIDE, chords, decibels, record, room, si_snr, speech
 from scipy import signal
 
 from epilog_cli import SettingsError, dereverb, dereverb_with_report
@@ -54,6 +55,28 @@ def test_a_steady_pitch_is_not_removed_as_an_echo():
     y = (voice + 0.003 * rng.standard_normal(len(time))).astype(np.float32)[None]
     assert find_echoes(y, WIDE)[0].delay == pytest.approx(0.005 * WIDE, abs=10)
     assert repair(y, [0], WIDE, lambda analysis: np.ones(376), echoes=True).echo is None
+
+
+def test_an_echo_that_the_rir_holds_is_left_to_the_deconvolution():
+    dry, rir = speech(WIDE, 8), np.r_[1, 0.1 * RIR[1:]]
+    rir[WIDE // 5] += 0.6
+    assert si_snr(dereverb(record(dry, rir), WIDE, rir), dry) > 25
+
+
+def test_the_echo_of_a_voice_is_found_after_music_that_has_none():
+    dry, music = speech(WIDE, 8), chords(6)
+    voice = dry + 0.5 * np.pad(dry, (WIDE // 4, 0))[: len(dry)]
+    result = dereverb_with_report(0.03 * np.r_[music / music.std(), voice / voice.std()], WIDE)
+    assert result.report.echo_seconds == pytest.approx(0.25, abs=0.002)
+
+
+def test_a_room_is_learnt_from_the_rebuilt_peaks(monkeypatch):
+    dry = speech(WIDE, 16)
+    wet = record(dry, RIR, 45)
+    clipped = (wet / np.quantile(np.abs(wet), 0.85)).clip(-1, 1)
+    rebuilt = dereverb(clipped, WIDE)
+    monkeypatch.setattr("epilog_cli.restore.survey.Declipped", lambda source: source)
+    assert Case(clipped, dry).scores(rebuilt)[1] > Case(clipped, dry).scores(dereverb(clipped, WIDE))[1] + 0.005
 
 
 def test_mix_0_claims_nothing():

@@ -124,10 +124,26 @@ def test_a_drone_under_music_is_not_taken_for_hum():
     assert si_snr(inner(dereverb(wet, WIDE, FIRST), 0, 8), inner(dry, 0, 8)) > 15
 
 
-def test_a_sound_that_begins_at_the_very_end_does_not_turn_the_voice_down():
-    wet, _ = edit((TALK[: 10 * WIDE], FIRST), (chords(1)[: WIDE // 3], None))
-    wet[10 * WIDE :] *= 4
-    assert decibels(dereverb(wet, WIDE, FIRST)[: 9 * WIDE]) == pytest.approx(decibels(wet[: 9 * WIDE]), abs=1)
+@pytest.mark.parametrize(("rir", "seconds", "louder"), [(FIRST, 10, 4), (room(2, rate=WIDE), 6, 6)])
+def test_a_sound_that_begins_at_the_very_end_does_not_turn_the_voice_down(rir, seconds, louder):
+    wet, _ = edit((TALK[: seconds * WIDE], rir), (chords(1)[: WIDE // 3], None))
+    wet[seconds * WIDE :] *= louder
+    voice = slice((seconds - 1) * WIDE)
+    assert decibels(dereverb(wet, WIDE, rir)[voice]) == pytest.approx(decibels(wet[voice]), abs=1)
+
+
+def test_a_near_and_a_far_talker_each_keep_their_level():
+    near = np.r_[1, 0.4 * FIRST[1:]]
+    wet, _ = edit((TALK[: 6 * WIDE], near), (TALK[-6 * WIDE :], np.r_[0.2, room(1, 1.2, WIDE)[1:]]))
+    restored = dereverb(wet, WIDE, learn=False)
+    for times in ((0, 6), (6, 12)):
+        assert decibels(inner(restored, *times)) == pytest.approx(decibels(inner(wet, *times)), abs=0.7)
+
+
+def test_nothing_rings_into_digital_silence():
+    wet, _ = edit((TALK[: 8 * WIDE], FIRST))
+    wet[3 * WIDE : 5 * WIDE] = 0
+    assert not dereverb(wet, WIDE, FIRST)[round(3.2 * WIDE) : round(4.8 * WIDE)].any()
 
 
 def test_a_fan_that_starts_costs_the_quiet_half_nothing():
