@@ -1,1 +1,1 @@
-"""Array to array, in five steps: survey, analyse, decide, separate and mix. docs/development.md has the map."""
+"""Array to array: survey, repair, analyse, decide, separate and mix. docs/development.md has the map."""
