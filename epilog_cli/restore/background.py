@@ -67,7 +67,7 @@ def foreground(levels: Levels, background: Background) -> np.ndarray:
     is_music = uniform_filter1d(music / (level + 1e-30), PER_SECOND) > 0.5
     floors = np.maximum(behind_speech * ~is_music, floor)
     least = np.maximum(_power(FOREGROUND_DB) * voice, _power(RISE_DB) * floors)
-    loud = (level > least) & ((uniform_filter1d(levels.speech, 25) < 0.5) | (level > voice / 2))
+    loud = (level > least) & (uniform_filter1d(levels.speech, 25) < 0.5)
     near = maximum_filter1d(loud, 2 * round(EDGE_SECONDS * PER_SECOND) + 1)
     kept = np.zeros(len(level), np.float32)
     for frames in runs_of(near & (level > _power(EDGE_DB) * floors)):

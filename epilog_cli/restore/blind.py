@@ -35,7 +35,7 @@ def blind_voice(
         steps.append(step)
     if settings.refit and chosen.any():
         masked = bypassed(candidate * estimate.voice, candidate, settings)
-        voice = refitted(narrow, early, masked, chosen, settings.refit)
+        voice = refitted(narrow, masked, chosen, settings.refit)
     else:
         for z in (voice := candidate if steps else candidate.copy()):
             z[:] = bypassed(estimate.filtered(z), z, settings)
@@ -71,12 +71,11 @@ def logged(analysis: Analysis, steps: list[Step], settings: Settings) -> BlockLo
     return BlockLog.of(analysis.channels, "predict", steps, "complete" if complete else "iterations")
 
 
-def refitted(narrow: Narrowband, early: np.ndarray, voice: np.ndarray, chosen: np.ndarray, rounds: int) -> np.ndarray:
+def refitted(narrow: Narrowband, voice: np.ndarray, chosen: np.ndarray, rounds: int) -> np.ndarray:
     """The `voice`'s spectrograms, refitted in the `chosen` frames to explain the recording through a room."""
-    wet = early if len(early) > 1 else narrow.samples  # several microphones keep what prediction gained from them
-    frame, count = prediction_frame(narrow.frame), wet.shape[1]
+    frame, count = prediction_frame(narrow.frame), narrow.samples.shape[1]
     guesses = frame.analyse(narrow.frame.synthesise(voice[..., : narrow.frame.bins].copy(), count))
-    for y, guess in zip(frame.analyse(wet), guesses, strict=True):
+    for y, guess in zip(frame.analyse(narrow.samples), guesses, strict=True):
         guess[chosen] = refit(y[chosen], guess[chosen], rounds)
     return with_treble(narrow, frame.synthesise(guesses, count), voice)
 

@@ -26,7 +26,6 @@ CHANGE_SECONDS = 0.6  # a change of RIR needs this much certain evidence
 CREDIT = 0.5  # the share of the overall advantage that is added to each band's, since noise can hide a fit
 MUCH_SOUND = 0.7  # a band has much sound if this share of its power is not noise
 NO_IMPRINT, CLEAR_IMPRINT = -0.02, 0.15  # the depth that such a band needs, and what it needs above an unused band
-SURE_DB = 10  # a band with this advantage needs no imprint
 WIDE_STOPBAND = 0.15  # an RIR that is empty in this share of the bins is band-limited, and does not just roll off
 
 # From the fit, which is the clarity in dB after the RIR's inverse.
@@ -115,7 +114,7 @@ def _used_bins(
     imprint = np.average(trial.imprint[frames], 0, weights)
     used = (advantage + CREDIT * max(0, advantage @ BAND_WEIGHTS) > 0) & (trial.rir.weights > 0)
     for number in range(2, len(sound_by_band)):
-        if sound_by_band[number] > MUCH_SOUND and advantage[number] < SURE_DB:
+        if sound_by_band[number] > MUCH_SOUND:
             used[number] &= imprint[number] >= (NO_IMPRINT if used[number - 1] else CLEAR_IMPRINT)
     used = used[band] & (frequencies <= trial.rir.highest_hz)
 

@@ -135,4 +135,4 @@ def _blind_voice(analysis: Analysis, segments: list[Segment], settings: Settings
     gain = tail_gain(power(z * analysis.gains).mean(axis=0), decay_ratio(analysis.power[chosen[1:-1]]))
     gain[:, narrow.bins :] **= 2  # prediction leaves the treble its whole tail
     voice = bypassed(z * gain, z, settings)
-    return refitted(narrow, early, voice, chosen, settings.refit) if settings.refit else voice
+    return refitted(narrow, voice, chosen, settings.refit) if settings.refit else voice

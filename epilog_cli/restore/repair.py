@@ -80,7 +80,6 @@ def _remove_echo(y: np.ndarray, analysis: Analysis, speech: SpeechDetector) -> f
     """Take the echo out of each passage of speech in `y`, in place. Gives its delay in seconds, if there was one."""
     rate, hop, delay = analysis.rate, analysis.frame.hop, None
     spoken = np.pad(uniform_filter1d(speech(analysis), 25) > 0.5, LONGEST_PAUSE)
-    spoken[[LONGEST_PAUSE, -LONGEST_PAUSE - 1]] = True
     for frames in runs_of(binary_closing(spoken, np.ones(LONGEST_PAUSE))[LONGEST_PAUSE:-LONGEST_PAUSE]):
         passage = y[:, frames.start * hop : frames.stop * hop]
         for channel, echo in zip(passage, find_echoes(passage, rate), strict=True):

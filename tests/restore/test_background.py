@@ -146,12 +146,13 @@ def test_a_loud_fan_that_runs_on_under_the_speech_is_no_foreground_in_the_pauses
     second = np.arange(1875) / 62.5
     spoken = (second % 5 < 3) * 1.0
 
-    def kept(start, stop):
+    def kept(start, stop, music=0):
         noise = np.where((second > start) & (second < stop), 0.3, 1e-4)
-        return foreground(Levels(spoken, noise, 0 * noise, spoken), Background(voice=1, floor=1e-4))
+        return foreground(Levels(spoken, noise, music * noise, spoken), Background(voice=1, floor=1e-4))
 
     assert kept(12, 30).max() == 0
     assert kept(13.2, 14.8).max() == 1
+    assert kept(12, 30, music=1).max() == 1
 
 
 def test_a_slammed_door_does_not_keep_the_faint_noise_that_follows_it():
