@@ -116,7 +116,8 @@ class Fitter:
         """`spectra` holds what is known of each channel of the `excerpt`, and is shared between fitters."""
 
         def imprints(version: Response, channels: list[int]) -> list[Imprint]:
-            spectra.update({c: FineSpectrum(excerpt[c : c + 1], version.rate) for c in channels if c not in spectra})
+            for channel in set(channels) - set(spectra):
+                spectra[channel] = FineSpectrum(excerpt[[channel]], version.rate, tones=False)
             return [Imprint(spectra[channel], version.pick([self.rows[channel]]).pattern) for channel in channels]
 
         channels = [channel for channel in self.rows if excerpt[channel].any()]

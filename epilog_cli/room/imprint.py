@@ -21,6 +21,7 @@ SURE_NATS = 1000  # a peak this high without drift spares the search
 DEPTH_MISFIT = 0.4
 CHANCE_DEPTH = 0.11  # that the notes of music may reach in a wrong room
 FAINT_NATS = 0.03  # per bin: an RIR whose pattern is worth less cannot show its depth
+TONE_RATIO = 10  # a peak with this many times the typical power around it is a note or a hum, and not the room's
 MISFITS = np.array([0.02, 0.1, 0.4, 2, 10], np.float32)
 
 
@@ -28,9 +29,10 @@ class FineSpectrum:
     """The power at `frequencies` of `excerpts` (count, samples) of one microphone's recording.
 
     S varies slowly, so it is fitted, and the evidence is counted, for a `group` of neighbouring frequencies at a time.
+    Without `tones`, their peaks are cut down: some drift or other would line them up with the peaks of any RIR.
     """
 
-    def __init__(self, excerpts: np.ndarray, rate: float) -> None:
+    def __init__(self, excerpts: np.ndarray, rate: float, *, tones: bool = True) -> None:
         size = fft.fast_length(excerpts.shape[1])
         self.excerpts, self._width = len(excerpts), max(3, SMOOTH_HZ * size / rate)
         self.group = max(1, int(self._width / GROUPS))
@@ -38,6 +40,8 @@ class FineSpectrum:
         band = slice(low, high - (high - low) % self.group)
         self.frequencies = fft.rfftfreq(size, 1 / rate)[band]
         heard = np.abs(fft.rfft(faded(excerpts, excerpts.shape[1] // 10), size)[:, band]).astype(np.float64) ** 2
+        if not tones:
+            heard = np.minimum(heard, TONE_RATIO * np.exp(smooth(np.log(heard + 1e-30), 4 * self._width)))
         # Levelled first, so that a strong harmonic does not swamp the moving averages around it.
         levelled = (heard + 1e-30) / smooth(heard + 1e-30 + 1e-9 * heard.mean(), 4 * self._width)
         self._power = levelled.astype(np.float32)

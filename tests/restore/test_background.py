@@ -120,6 +120,13 @@ def test_the_voice_keeps_its_level_across_seams(monkeypatch):
     assert np.ptp(20 * np.log10(by_second)) < 0.4
 
 
+def test_a_dark_voice_in_a_dark_room_keeps_its_level_in_a_file_of_several_blocks(monkeypatch):
+    monkeypatch.setattr(seams, "block_seconds", lambda rate: 12)
+    rir = signal.lfilter([1], [1, -0.9], RIR)
+    wet = said(signal.lfilter([1], [1, -0.97], speech(WIDE, SECONDS)), 0, rir) + at(FAN, -40)
+    assert decibels(dereverb(wet, WIDE, rir, preset="fast")) == pytest.approx(decibels(wet), abs=0.8)
+
+
 def test_stray_notes_that_the_model_hears_after_a_jingle_are_no_bed():
     recorded, jingle = np.ones((700, 257), np.float32), (np.arange(700) < 200).astype(np.float32)
 

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from scenes import RATE, decibels, pause_depth, record, room, si_snr, speech
+from corpus import Corpus, read
+from scenes import RATE, WIDE, chords, decibels, edit, pause_depth, record, room, si_snr, speech
 from scipy import signal
 
 from epilog_cli import InputError, RirWarning, SettingsError, dereverb, dereverb_with_report
+from epilog_cli.restore.rooms import Fitter, Room
 from epilog_cli.restore.separate import _blended
 
 DRY, RIR = speech(), room()
@@ -24,6 +26,25 @@ def test_a_stretch_is_found_and_undone(samples):
     assert result.report.stretch_ppm == pytest.approx(250 * samples, abs=40)
     assert "ppm" in result.report.explanation
     assert si_snr(result.samples, DRY) > 18
+
+
+@pytest.mark.filterwarnings("ignore::epilog_cli.RirWarning")
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_notes_of_an_intro_do_not_stretch_the_rir(seed):
+    rir = room(seed, rate=WIDE)
+    wet, _ = edit((chords(14), None), (speech(WIDE, 10), rir))
+    report = dereverb_with_report(wet, WIDE, rir, preset="fast").report
+    assert (report.stretches[-1].mode, report.stretch_ppm) == ("deconvolved", 0)
+
+
+def test_the_bass_of_real_music_does_not_stretch_the_rir():
+    corpus = Corpus(Path(os.environ.get("EPILOG_CORPUS") or pytest.skip("needs EPILOG_CORPUS"), "tune"))
+    music = read(min((corpus.folder / "music").iterdir()), WIDE)[: 14 * WIDE, 0]
+    for number, rir in enumerate(corpus.rooms(12)):
+        wet = corpus.case(corpus.speech(number, 1), rir).wet
+        fitter = Fitter(Room(rir, WIDE), WIDE, [0])
+        fitter.examine(np.r_[music / music.std() * wet.std(), wet][None].astype(np.float32), {})
+        assert fitter.fitted([0]).origin.drift_ppm == 0
 
 
 def test_a_lead_in_and_a_noise_floor_are_removed():
@@ -84,6 +105,7 @@ def test_speech_given_as_the_rir_is_named():
         dereverb(WET, RATE, DRY[::-1])
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("rir", [np.ones(1), room(0, 0.02), room(1, 0.05), room(2, 0.1)])
 def test_an_rir_too_short_to_leave_an_imprint_is_used(rir):
     assert si_snr(dereverb(record(DRY, rir, 20), RATE, rir), DRY) > 18
