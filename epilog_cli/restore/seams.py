@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Up to each rate. Longer blocks spend less on their context, and two workers must stay within 500 MB up to 48 kHz.
+# Up to each rate. Longer blocks spend less on their context, and shorter ones keep two workers near 500 MB.
 BLOCK_SECONDS = {16_000: 45, 24_000: 27, math.inf: 15}
 FADE_SECONDS = 0.1
 CONTEXT_SECONDS = 1.25  # on each side at least, as judgement and solution are poorer near a block's edges
