@@ -39,7 +39,8 @@ def blind_voice(
     else:
         for z in (voice := candidate if steps else candidate.copy()):
             z[:] = bypassed(estimate.filtered(z), z, settings)
-    logs += [logged(analysis, steps, settings)] * bool(steps)
+    if steps:
+        logs.append(logged(analysis, steps, settings))
     return voice
 
 

@@ -7,7 +7,7 @@ from epilog_cli.restore.decide import decide
 from epilog_cli.restore.findings import findings_in
 from epilog_cli.restore.mix import mix
 from epilog_cli.restore.records import Block, Decision, Group, Output, Survey
-from epilog_cli.restore.repair import Repaired, repair, speech_by_model
+from epilog_cli.restore.repair import Repaired, SpeechDetector, repair, speech_by_model
 from epilog_cli.restore.separate import separate
 from epilog_cli.settings.schema import Settings
 
@@ -33,15 +33,21 @@ def examine(
     recorded: Scaled, survey: Survey, group: Group, settings: Settings
 ) -> tuple[Repaired, dict[int, Output], Decision] | None:
     """Repair, analyse and decide for the channels of a `group`, unless they are all silent."""
-    channels, outputs = heard_outputs(recorded.samples, survey, group)
-    if not outputs:
+    if not (prepared := prepare(recorded, survey, group, settings, speech_by_model)):
         return None
-    repaired = repair(recorded.samples, channels, survey.rate, speech_by_model, echoes=seeks_echoes(outputs, settings))
+    repaired, outputs = prepared
     trials = {row: try_rirs(repaired.analysis, output.rirs) for row, output in outputs.items()}
     forced = settings.trust == "full" and survey.overview.has_usable_rir
     return repaired, outputs, decide(repaired.analysis, trials, group.background.at(recorded.scale), forced=forced)
 
 
-def seeks_echoes(outputs: dict[int, Output], settings: Settings) -> bool:
-    """An RIR that is known to fit includes any echo, so that must stay for the deconvolution."""
-    return settings.trust == "auto" and not any(rir.imprinted for output in outputs.values() for rir in output.rirs)
+def prepare(
+    recorded: Scaled, survey: Survey, group: Group, settings: Settings, speech: SpeechDetector
+) -> tuple[Repaired, dict[int, Output]] | None:
+    """The repaired channels of a `group` that hold sound, if any does, and the outputs that they feed, by row."""
+    channels, outputs = heard_outputs(recorded.samples, survey, group)
+    if not outputs:
+        return None
+    # An RIR that is known to fit includes any echo, so that must stay for the deconvolution.
+    echoes = settings.trust == "auto" and not any(rir.imprinted for one in outputs.values() for rir in one.rirs)
+    return repair(recorded.samples, channels, survey.rate, speech, echoes=echoes), outputs

@@ -16,12 +16,11 @@ from epilog_cli.report.findings import Content, Finding
 from epilog_cli.report.log import BlockLog
 from epilog_cli.restore.analyse import Analysis, imprints_of, inverse_filtered
 from epilog_cli.restore.blind import bypassed, logged, predicted, predicted_frames, refitted, with_treble
-from epilog_cli.restore.block import seeks_echoes
-from epilog_cli.restore.channels import heard_outputs
+from epilog_cli.restore.block import prepare
 from epilog_cli.restore.findings import measured, with_rir
 from epilog_cli.restore.match import CHANGE_SECONDS, misfit_of
 from epilog_cli.restore.records import Block, Segment, Survey
-from epilog_cli.restore.repair import Repaired, repair
+from epilog_cli.restore.repair import Repaired
 from epilog_cli.restore.rooms import Rir
 from epilog_cli.restore.separate import solved
 from epilog_cli.room.blind_decay import decay_ratio, held_notes, stops_short, tail_gain
@@ -51,10 +50,9 @@ class _Part(NamedTuple):
 def restore_plainly(recorded: Scaled, survey: Survey, settings: Settings, *, only_decide: bool) -> Block:
     block, gain = Block(recorded.samples[survey.references]), 10 ** (-settings.denoise / 20)
     for group in survey.groups:
-        channels, outputs = heard_outputs(recorded.samples, survey, group)
-        if not outputs:
+        if not (prepared := prepare(recorded, survey, group, settings, _speech)):
             continue
-        repaired = repair(recorded.samples, channels, survey.rate, _speech, echoes=seeks_echoes(outputs, settings))
+        repaired, outputs = prepared
         analysis, whole = repaired.analysis, recorded.samples.shape[1] == survey.samples
         parts = {row: _parts(analysis, output.rirs, settings) for row, output in outputs.items()}
         block.findings += [_finding(repaired, outputs[row].number, part, gain) for row in parts for part in parts[row]]
